@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from hvi_framework.arrays import Array
+from hvi_framework.polyhedra.optima import Prices
 from hvi_framework.problem import Problem
 
 #: Returns the reason why a problem does not suit a method, or None if it does.
@@ -27,7 +28,8 @@ class Iterate:
         The newest point, if that is not ``x``, and the running average, if there is one.
     error_estimate
         An estimate of ``‖x − x*‖ / max(1, ‖x*‖)``; infinity while there is none yet. Only a
-        method that gives one can end as ``converged`` on a hierarchical problem.
+        method that gives one can end as ``converged`` on a hierarchical problem, and `solve`
+        checks it against the optimality conditions where it can.
     record
         Numbers to keep along ``iteration``.
     attributes
@@ -37,7 +39,8 @@ class Iterate:
         not copied, and only those of the last iterate are kept.
     multipliers
         A flat vector that ends with a ``u ∈ ∂g(Kx)`` for each composed term of the lower level, in
-        the order of the sum. `solve` measures the residual from there, which saves it a search.
+        the order of the sum; or on a polyhedron, the ``multipliers`` of a `solution_set`. `solve`
+        measures from there, which saves it a search. Wrong ones cannot make a point pass.
     state
         Anything that the method's own `Method.theorems` needs. It is neither copied nor kept.
     """
@@ -49,7 +52,7 @@ class Iterate:
     record: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
     attributes: Mapping[str, str | float] = attrs.field(factory=dict, kw_only=True)
     variables: Mapping[str, tuple[Any, Any]] = attrs.field(factory=dict, kw_only=True)
-    multipliers: Array | None = attrs.field(default=None, kw_only=True)
+    multipliers: Array | Prices | None = attrs.field(default=None, kw_only=True)
     state: Any = attrs.field(default=None, kw_only=True)
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from time import perf_counter
 from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
@@ -29,6 +30,26 @@ class Scope:
             yield
         finally:
             _CURRENT.reset(token)
+
+
+class Allowance:
+    """Seconds that work on the side may use in all, after which it raises `OutOfTime`."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+
+    @contextmanager
+    def spending(self) -> Iterator[None]:
+        """Hold the work inside to what is left. It keeps the warm starts of the current scope."""
+        end = perf_counter() + self.seconds
+        scope = Scope(lambda: end - perf_counter())
+        scope.memory = _current().memory
+        try:
+            with scope.entered():
+                seconds_left()
+                yield
+        finally:
+            self.seconds = end - perf_counter()
 
 
 _CURRENT: ContextVar[Scope | None] = ContextVar("scope", default=None)

@@ -1,6 +1,7 @@
 """The one loop that runs every method."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -10,16 +11,20 @@ import numpy as np
 
 from hvi_framework import registry
 from hvi_framework.arrays import as_count, as_number
+from hvi_framework.check.verdict import Check
 from hvi_framework.choosing import build_method, check_fit, find_specialist
 from hvi_framework.errors import InputError
 from hvi_framework.method import Method
+from hvi_framework.polyhedra.optima import TIE
 from hvi_framework.problem import Problem, starting
 from hvi_framework.running.dataset import build_dataset, describe_options
 from hvi_framework.running.history import History
-from hvi_framework.running.loop import Callback, Loop
-from hvi_framework.running.measures import default_measures, for_measuring, named_measures
-from hvi_framework.running.meter import Meter
+from hvi_framework.running.interrupts import undisturbed
+from hvi_framework.running.loop import INTERRUPTED, Callback, Loop
+from hvi_framework.running.measures import default_measures, for_measuring, limited, named_measures
+from hvi_framework.running.meter import LEAST_ALLOWANCE, METRICS, Meter
 from hvi_framework.running.progress import progress_bar
+from hvi_framework.running.verdict import Judge
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,23 +108,17 @@ def solve(
     check_fit(name, method, problem)
     method = method.prepare(problem, tol=tol, max_iterations=max_iterations)
     proven = partial(method.theorems, problem) if theorems else None
-    measured = for_measuring(problem)
+    measured, meter = for_measuring(problem), Meter(max_seconds)
     if metrics is None:
-        measures = default_measures(measured, registry.metrics().uncontested())
+        seconds = max(METRICS * (max_seconds or math.inf), LEAST_ALLOWANCE)
+        measures = default_measures(measured, registry.metrics().uncontested(), seconds)
     else:
         measures = named_measures(measured, registry.metrics(), metrics)
-    rows = History(measures, history, proven)
-
-    with ExitStack() as stack:
-        callbacks = [] if callback is None else [callback]
-        if progress:
-            callbacks.append(stack.enter_context(progress_bar(name, max_iterations, tol)))
-        meter = Meter(max_seconds)
-        iterates = method.iterate(meter.wrap(problem), start.copy(), np.random.default_rng(seed))
-        if not isinstance(iterates, Iterator):
-            raise InputError(f"{name}: iterate must be a generator that yields hvi.Iterate(x).")
-        outcome = Loop(measured, start, tol, meter, rows).run(iterates, max_iterations, callbacks)
-
+    measures["lower_residual"] = limited(measures["lower_residual"], meter.checking)
+    rows, metered = History(measures, history, proven), meter.wrap(problem)
+    with meter.scope.entered():
+        judge = Judge(measured, tol, _ties(method), Check.of(metered))
+    loop = Loop(measured, start, tol, meter, rows, judge)
     settings = {
         "problem": problem.name,
         "method": name,
@@ -129,4 +128,27 @@ def solve(
         "max_iterations": max_iterations,
         **handover,
     }
-    return build_dataset(outcome, rows, settings)
+
+    try:
+        with ExitStack() as stack:
+            callbacks = [] if callback is None else [callback]
+            if progress:
+                callbacks.append(stack.enter_context(progress_bar(name, max_iterations, tol)))
+            meter.start()
+            iterates = method.iterate(metered, start.copy(), np.random.default_rng(seed))
+            if not isinstance(iterates, Iterator):
+                raise InputError(f"{name}: iterate must be a generator that yields hvi.Iterate(x).")
+            ending = loop.run(iterates, max_iterations, callbacks)
+    except KeyboardInterrupt:
+        ending = INTERRUPTED
+    result, was_pressed = undisturbed(lambda: build_dataset(loop.finish(*ending), rows, settings))
+    if was_pressed and ending[0] != "interrupted":
+        message = f"Interrupted after the run had ended as {ending[0]}. {result.attrs['message']}"
+        result.attrs |= {"status": "interrupted", "message": message}
+    return result
+
+
+def _ties(method: Method) -> float:
+    """The share within which costs are equal, which a method may set in an option ``ties``."""
+    ties = getattr(method, "ties", None)
+    return float(ties) if isinstance(ties, float | int) else TIE

@@ -21,6 +21,7 @@ from hvi_framework.operators.pools import SimplexBlocks
 from hvi_framework.polyhedra.certificates import EmptySet, Unbounded
 from hvi_framework.polyhedra.constraints import touching
 from hvi_framework.polyhedra.mehrotra import CentralPath
+from hvi_framework.polyhedra.optima import Prices
 from hvi_framework.polyhedra.separable import DenseSelection
 from hvi_framework.resolvents.base import Resolvent
 from hvi_framework.running.meter import charge
@@ -31,6 +32,7 @@ __all__ = [
     "Column",
     "DenseSelection",
     "EmptySet",
+    "Prices",
     "Records",
     "Schedule",
     "SingleLevelMethod",

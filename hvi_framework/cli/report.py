@@ -11,6 +11,7 @@ import numpy as np
 if TYPE_CHECKING:
     import xarray as xr
 
+_HEADLINES = ("problem", "method", "route", "status", "message")
 _COSTS = ("seconds", "operator_calls", "upper_calls", "resolvent_calls", "epochs", "inner_steps")
 
 
@@ -32,7 +33,7 @@ def as_text(result: "xr.Dataset") -> str:
     """A summary, one fact a line."""
     facts: dict[str, Any] = {
         name: result.attrs[name]
-        for name in ("problem", "method", "route", "status", "message", "error_estimate")
+        for name in (*_HEADLINES, "error_estimate", "evidence")
         if name in result.attrs
     }
     facts["iterations"] = result.attrs.get("iterations")

@@ -11,7 +11,7 @@ from hvi_framework.errors import InputError
 from hvi_framework.inner.base import InnerLoop
 from hvi_framework.method import Method
 from hvi_framework.operators.affine import Pull
-from hvi_framework.operators.base import Operator, Sum
+from hvi_framework.operators.base import Operator, Sum, Weighted
 from hvi_framework.operators.estimates import estimate_lipschitz
 from hvi_framework.problem import Inclusion
 
@@ -33,6 +33,10 @@ class Calibrated(Operator):
     @property
     def _noise(self) -> float:
         return self.inner._noise
+
+    @property
+    def _affine_terms(self) -> tuple[Weighted, ...]:
+        return self.inner._affine_terms
 
     def jacobian(self, x: Array) -> Matrix | None:
         return self.inner.jacobian(x)

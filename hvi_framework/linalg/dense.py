@@ -84,10 +84,17 @@ def lu(matrix: Array) -> Solver:
 
 
 def cholesky(matrix: Array, *, overwrite: bool = False) -> Solver | None:
-    """The solver of a symmetric matrix, for one vector; None if it is not positive definite."""
+    """The solver of a symmetric matrix; None if it is not positive definite."""
     with one_thread(len(matrix)):
         factor, info = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=overwrite)
     if info:
         return None
     trsv = partial(blas.dtrsv, factor, lower=True)  # far quicker than dpotrs
-    return lambda b: trsv(trsv(b), trans=True)
+
+    def solve(b: Array) -> Any:
+        if b.size == len(b):
+            return trsv(trsv(b.ravel()), trans=True).reshape(b.shape)
+        with one_thread(len(matrix)):
+            return lapack.dpotrs(factor, b, lower=True)[0]
+
+    return solve

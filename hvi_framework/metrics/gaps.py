@@ -17,6 +17,7 @@ from hvi_framework.operators.base import Operator
 from hvi_framework.problem import Problem
 from hvi_framework.resolvents.base import Resolvent
 from hvi_framework.resolvents.joint import dykstra
+from hvi_framework.scopes import seconds_left
 
 #: Above this many unknowns a gap that needs a quadratic programme is recorded only on request.
 AUTOMATIC_SIZE = 50
@@ -117,6 +118,7 @@ class _QuadraticGap:
         for count in range(_MAX_STEPS):
             previous, y = y, region.resolve(ahead + ascent(ahead) / curvature, 1.0)
             if count % 10 == 0:
+                seconds_left()
                 slope = ascent(y)
                 value = objective(y, slope)
                 rounding = 100 * EPS * (curvature * (norm(x) + norm(y)) + norm(value_at_x))

@@ -224,10 +224,14 @@ class LeastSquares(Operator):
         return float(residual @ residual) / 2
 
     @property
+    def _fit(self) -> tuple[Matrix, Array]:
+        """The matrix and the target."""
+        return self.matrix, self.target.ravel()
+
+    @property
     def _stored_rows(self) -> tuple[Matrix, Array] | None:
-        """The matrix and the target, if they can be stacked on others."""
-        is_stored = not isinstance(self.matrix, LinearOperator)
-        return (self.matrix, self.target.ravel()) if is_stored else None
+        """The same, if they can be stacked on others."""
+        return None if isinstance(self.matrix, LinearOperator) else self._fit
 
     @staticmethod
     def _gather(terms: list[Weighted]) -> list[Weighted]:

@@ -97,6 +97,11 @@ class Operator(Term, ABC):
         """The weighted operators that add up to this one; none for the zero map."""
         return ((1.0, self),)
 
+    @property
+    def _affine_terms(self) -> "tuple[Weighted, ...]":
+        """The same for reading the data of an affine operator, which a run's meter lets through."""
+        return self._summands
+
     @staticmethod
     def _gather(terms: "list[Weighted]") -> "list[Weighted]":
         """The same sum, with the terms that can take this operator's form made into one."""
@@ -134,6 +139,10 @@ class Sum(Operator):
     @property
     def _summands(self) -> tuple[Weighted, ...]:
         return self.terms
+
+    @property
+    def _affine_terms(self) -> tuple[Weighted, ...]:
+        return tuple((w * v, term) for w, each in self.terms for v, term in each._affine_terms)
 
     @property
     def shape(self) -> Shape | None:

@@ -2,16 +2,33 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from hvi_framework.arrays import EPS, Array, magnitude, norm
-from hvi_framework.errors import Diverged
+from hvi_framework.arrays import EPS, Array, Shape, magnitude, norm
+from hvi_framework.errors import Diverged, InputError
 
 Map = Callable[[Array], Array]
 
 #: Slopes are taken over this share of the point's size, which single precision still resolves.
 PROBE = 1e-4
+
+
+def guarded(function: Callable[[Array], Any], shape: Shape) -> Callable[[Array], Any]:
+    """The function on flat points. Outside the rows of a polyhedron it may refuse to work."""
+
+    def call(x: Array) -> Any:
+        try:
+            return function(x.reshape(shape))
+        except InputError:
+            raise
+        except (ArithmeticError, AssertionError, ValueError) as error:
+            raise Diverged(
+                f"An operator raised {error!r}. Define it on all of its bounds."
+            ) from error
+
+    return call
 
 
 def estimate_lipschitz(

@@ -28,7 +28,8 @@ class Inequality:
     """Find ``x`` in ``region`` at which ``field`` is normal to it, both reduced and scaled.
 
     ``cancelled`` is as in `Reduction`, and a point smaller than ``least`` is as good as zero.
-    ``force`` is the size of the map near the origin, or zero if that is not known.
+    ``force`` is the size of the map near the origin, or zero if that is not known. The map is the
+    caller's divided by ``unit``.
     """
 
     field: Field
@@ -36,6 +37,7 @@ class Inequality:
     cancelled: Array | float
     least: float
     force: float = 0.0
+    unit: float = 1.0
 
 
 @attrs.frozen(eq=False, slots=False)

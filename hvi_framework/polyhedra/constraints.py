@@ -40,6 +40,12 @@ def rescaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     )
 
 
+def padded(matrix: Matrix, size: int) -> Matrix:
+    """A square matrix in compressed rows, with zeros added up to this size."""
+    starts = np.pad(matrix.indptr, (0, size - matrix.shape[0]), mode="edge")
+    return sparse.csr_array((matrix.data, matrix.indices, starts), (size, size))
+
+
 def row_maxima(matrix: Matrix, default: float = 1.0) -> Array:
     """The largest absolute entry of each row, or ``default`` for a row of zeros."""
     maxima, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0

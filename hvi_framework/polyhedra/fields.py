@@ -7,12 +7,20 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from hvi_framework.arrays import Array, Matrix
-from hvi_framework.polyhedra.constraints import as_sparse, rescaled, submatrix, with_entries
+from hvi_framework.arrays import Array, Matrix, norm
+from hvi_framework.polyhedra.constraints import as_sparse, padded, rescaled, submatrix, with_entries
 from hvi_framework.polyhedra.reduction import Reduction
 
 #: Up to this, the square of an exponential neither overflows nor underflows.
 _EXPONENT = 300
+#: ``log x`` becomes ``log(x + ε)`` with ε this share of the mean size of ``x``. It stays finite at
+#: entries that the constraints force to zero, and moves the answer by about as much as ε.
+_SMOOTHING = 1e-13
+
+
+def smoothing(x: Array) -> float:
+    """The ε of an entropy near this point."""
+    return float(_SMOOTHING * (norm(x) or 1.0) / np.sqrt(x.size))
 
 
 @attrs.frozen(eq=False)
@@ -133,17 +141,12 @@ class Field:
         if size == own:
             return self
 
-        def larger(matrix: Matrix) -> Matrix:
-            starts = np.pad(matrix.indptr, (0, size - own), mode="edge")
-            return sparse.csr_array((matrix.data, matrix.indices, starts), (size, size))
-
         curve = old and Curve(
             lambda x: np.pad(old.value(x[:own]), (0, size - own)),
-            lambda x: larger(old.jacobian(x[:own])),
+            lambda x: padded(old.jacobian(x[:own]), size),
         )
-        return Field(
-            larger(self.matrix), np.pad(self.offset, (0, size - own)), self.is_symmetric, curve
-        )
+        offset = np.pad(self.offset, (0, size - own))
+        return Field(padded(self.matrix, size), offset, self.is_symmetric, curve)
 
     def reduced(self, reduction: Reduction) -> "Field":
         """The same map in the variables of a reduction."""

@@ -23,7 +23,6 @@ from hvi_framework.polyhedra.acceptance import (
     follows_tangent,
     keeps_tight,
     sensitivity,
-    stays_put,
     touched,
 )
 from hvi_framework.polyhedra.certificates import refuse_ray
@@ -80,11 +79,12 @@ def _described(solution: Solution, ties: float, is_strong: bool) -> Optima:
         least = candidate.misfits.max() * typical(reduction.units)
         return float(np.max([*moves, least])) / magnitude(x[:visible]) + 4 * residual
 
-    length = magnitude(x[:visible])
+    length, prices = magnitude(x[:visible]), candidate.problem.unit * candidate.multipliers
     if is_strong:
         estimate = error(found.drifts)
         point = Constraints.of(visible, bounds=(x[:visible], x[:visible]))
-        return Optima(point, x[:visible], estimate, estimate * length, residual, 0, solution.source)
+        optima = Optima(point, x[:visible], estimate, estimate * length, residual, 0, solution.source)
+        return attrs.evolve(optima, multipliers=(reduction.multipliers(prices),))
 
     region = reduction.constraints
     pushes = candidate.sides * candidate.multipliers * (region.lower < region.upper)
@@ -119,21 +119,18 @@ def _described(solution: Solution, ties: float, is_strong: bool) -> Optima:
     test = partial(_is_in_face, solution, doubtful) if field.curve or doubtful.any() else None
     lifted = np.append(x, np.zeros(face.size - x.size))
     optima = Optima(face, lifted, estimate, estimate * length, residual, near, solution.source)
+    prices = prices * (tight | (region.lower == region.upper))
+    optima = attrs.evolve(optima, multipliers=(reduction.multipliers(prices),))
     is_simple = (field.is_symmetric and field.curve is None) or constraints.auxiliary
     if is_simple or (is_point and estimate <= _ACCURATE):
         return attrs.evolve(optima, is_solution=test)
     wider = attrs.evolve(optima, constraints=outer, x=x, blur=blur)
-    wider = attrs.evolve(wider, is_solution=partial(_has_multipliers, solution))
     return attrs.evolve(optima, is_solution=test, wider=wider)
 
 
 def _is_in_face(solution: Solution, doubtful: Mask, x: Array) -> bool:
     candidate, v = solution.candidate, solution.reduced(x)
     return keeps_tight(candidate, v, doubtful) and follows_tangent(candidate, v)
-
-
-def _has_multipliers(solution: Solution, x: Array) -> bool:
-    return stays_put(solution.candidate, solution.reduced(x))
 
 
 def _in_original_variables(rows: sparse.csr_array, solution: Solution) -> sparse.csr_array:

@@ -109,6 +109,11 @@ class Reduction:
         x[self.free] = self.units * v
         return x
 
+    def multipliers(self, values: Array) -> tuple[Array, Array]:
+        """Those of the original bounds and rows, from those of the remaining ones."""
+        full = self.spread(values / self.scales)
+        return full[: self.origin.size], full[self.origin.size :]
+
     def spread(self, values: NDArray[np.generic]) -> Array:
         """Values for the remaining constraints, with zeros for the others."""
         full = np.zeros(self.kept.size)

@@ -108,7 +108,7 @@ class Saddle:
                         if kept.all()
                         else sparse.csc_array((shifted[kept], (i[kept], j[kept])), (order, order))
                     )
-                    self._inverse = _sparse_inverse(simpler, is_symmetric, pivoting=care > 0)
+                    self._inverse = sparse_inverse(simpler, is_symmetric, pivoting=care > 0)
                 break
             except (RuntimeError, ValueError):  # a pivot was rounded to zero
                 if abs(self._shift[0]) > 1:
@@ -175,7 +175,8 @@ def _dense_inverse(matrix: Matrix) -> Inverse:
     return lambda rhs: point(lapack.dgetrs(factors, pivots, rhs)[0])
 
 
-def _sparse_inverse(matrix: Matrix, is_symmetric: bool, pivoting: bool) -> Inverse:
+def sparse_inverse(matrix: Matrix, is_symmetric: bool, pivoting: bool) -> Inverse:
+    """The solver of a regularised saddle system; a zero pivot raises RuntimeError or ValueError."""
     import qdldl
 
     if is_symmetric and not pivoting:

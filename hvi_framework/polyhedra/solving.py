@@ -49,14 +49,13 @@ def scaled(field: Field, reduction: Reduction) -> Inequality:
     """The problem in the variables of a reduction, with an affine map of size about 1."""
     field, region = field.reduced(reduction), reduction.constraints
     force = mean_size(field.terms(np.ones(region.size)))
-    if field.curve is None and force:
-        field = field.times(float(power_of_two(1 / force)))
+    unit = float(power_of_two(force)) if field.curve is None and force else 1.0
+    field = field if unit == 1 else field.times(1 / unit)
     # Errors are relative to max(1, ‖x‖) in the caller's units.
     least = min(1e-3, 1 / reduction.units.max())
     start = field(region.clip(np.zeros(region.size))) if field.curve else field.offset
-    return Inequality(
-        field, region, reduction.cancelled, least, mean_size(abs(start) + field.cancelled)
-    )
+    force = mean_size(abs(start) + field.cancelled)
+    return Inequality(field, region, reduction.cancelled, least, force, unit)
 
 
 def solutions(

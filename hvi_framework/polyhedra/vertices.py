@@ -15,10 +15,11 @@ from scipy.sparse.linalg import splu
 
 from hvi_framework.arrays import EPS, Array, magnitude, norm, point
 from hvi_framework.errors import Stalled
+from hvi_framework.linalg.exact import exact_remainder
 from hvi_framework.polyhedra.certificates import refuse_empty, refuse_ray
 from hvi_framework.polyhedra.constraints import Constraints, Mask, submatrix
 from hvi_framework.polyhedra.highs import ATTEMPTS, Simplex
-from hvi_framework.polyhedra.optima import NEAR_TIE, NOISE, TIE, Optima
+from hvi_framework.polyhedra.optima import NEAR_TIE, NOISE, TIE, Optima, largest_price
 from hvi_framework.polyhedra.reduction import MISFIT, Reduction, reduce, typical
 
 #: Rounding is measured by this many random disturbances; fewer could all cancel by chance.
@@ -36,7 +37,7 @@ class _Vertex:
 
     def __init__(self, reduction: Reduction, cost: Array, basic: Mask, near: Array) -> None:
         region, size = reduction.constraints, reduction.constraints.size
-        self.region, self.basic, self._largest_cost = region, basic, abs(cost).max()
+        self.region, self.basic = region, basic
         self._columns, self._rows = (
             np.flatnonzero(basic[:size]),
             size + np.flatnonzero(~basic[size:]),
@@ -52,18 +53,30 @@ class _Vertex:
         self.value_scales = self.primal_scales(terms)
 
         self.multipliers = self._prices(cost)
-        terms = abs(cost) + region.absolute.transpose @ abs(self.multipliers[size:])
-        probes = np.zeros((basic.size, _PROBES))
+        prices = region.absolute.transpose @ abs(self.multipliers[size:])
+        self.multiplier_scales = self._dual_scales(abs(cost) + np.minimum(prices, largest_price(cost)))
+        self._cost_scales = self._dual_scales(abs(cost))
+
+    def _dual_scales(self, terms: Array) -> Array:
+        """How much each multiplier changes if the costs change by about ``terms``."""
+        probes = np.zeros((self.basic.size, _PROBES))
         probes[self._rows] = self._factors.solve(self._disturbed(terms[self._columns]))
-        probes[:size] = region.normal(probes)
-        self.multiplier_scales = _spread(probes)
-        self.multiplier_scales[:size] += terms
+        probes[: terms.size] = self.region.normal(probes)
+        scales = _spread(probes)
+        scales[: terms.size] += terms
+        return scales
 
     def _prices(self, cost: Array) -> Array:
         region, size, prices = self.region, cost.size, np.zeros(self.basic.size)
         for _ in range(3):
             prices[self._rows] += self._factors.solve((cost - region.normal(prices))[self._columns])
-        prices[:size] = np.where(self.basic[:size], 0, cost - region.normal(prices))
+        reduced = cost - region.normal(prices)
+        if abs(prices).max() > largest_price(cost):
+            # The last correction is too small to add to such prices, but not to the reduced costs.
+            reduced, change = exact_remainder(cost, region.transpose, prices[size:]), 0 * prices
+            change[self._rows] = self._factors.solve(reduced[self._columns])
+            reduced, prices = reduced - region.normal(change), prices + change
+        prices[:size] = np.where(self.basic[:size], 0, reduced)
         return prices
 
     def repair(self) -> float:
@@ -106,9 +119,8 @@ class _Vertex:
 
     def _decisive(self, ties: float) -> Mask:
         """The inequalities whose multipliers are more than a tie, and more than rounding."""
-        # A multiplier's scale counts each of two tied costs twice: itself, and in its row's price.
-        costs = np.minimum(self.multiplier_scales / 4, self._largest_cost)
-        least = np.maximum(ties * costs, NOISE * self.multiplier_scales)
+        # A multiplier's scale counts both of two tied costs.
+        least = np.maximum(ties * self._cost_scales / 2, NOISE * self.multiplier_scales)
         decisive: Mask = (abs(self.multipliers) > least) & (self.region.lower < self.region.upper)
         return decisive
 
@@ -148,7 +160,8 @@ def linear_optima(
     if not reduction.free.any():
         return Optima(constraints, reduction.origin, reduction.misfit, 0.0, reduction.misfit)
     slope = cost[reduction.free] * reduction.units
-    slope /= typical(slope)
+    unit = typical(slope)
+    slope /= unit
     vertex = _solve(constraints, cost, reduction, slope)
     for _ in range(_ROUNDS):
         flaws = vertex.infeasibility(), vertex.wrong_signs(ties)
@@ -160,13 +173,14 @@ def linear_optima(
         refuse_empty(constraints)
     if vertex.wrong_signs(ties).any():
         refuse_ray(constraints, cost)
-    optima = _face(reduction, vertex, ties)
+    optima = _face(reduction, vertex, ties, unit)
     if near := int((vertex.tight(ties) & ~vertex.tight(NEAR_TIE)).sum()):
-        return attrs.evolve(optima, near_ties=near, loosened=_face(reduction, vertex, NEAR_TIE))
+        loosened = _face(reduction, vertex, NEAR_TIE, unit)
+        return attrs.evolve(optima, near_ties=near, loosened=loosened)
     return optima
 
 
-def _face(reduction: Reduction, vertex: _Vertex, ties: float) -> Optima:
+def _face(reduction: Reduction, vertex: _Vertex, ties: float, unit: float) -> Optima:
     constraints, region, tight = reduction.original, reduction.constraints, vertex.tight(ties)
     x, visible = constraints.clip(reduction.point(vertex.x)), slice(constraints.visible)
     violations = vertex.infeasibility()
@@ -181,7 +195,9 @@ def _face(reduction: Reduction, vertex: _Vertex, ties: float) -> Optima:
     still &= drift <= _SHARP * max(1.0, norm(x[still]))
     face = constraints.holding(reduction.spread(tight * vertex.multipliers)).fixing(still, x)
     error = (norm(drift[visible]) + unknown) / magnitude(x[visible])
-    return Optima(face, x, error, norm((drift * still)[visible]) + unknown, flaw + EPS)
+    blur = norm((drift * still)[visible]) + unknown
+    prices = reduction.multipliers(unit * vertex.multipliers * (tight | (region.lower == region.upper)))
+    return Optima(face, x, error, blur, flaw + EPS, multipliers=(prices,))
 
 
 def _solve(constraints: Constraints, cost: Array, reduction: Reduction, slope: Array) -> _Vertex:

@@ -11,11 +11,11 @@ from hvi_framework.polyhedra.constraints import Constraints
 from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent
 
 
-def entropy_prox(x: Array, step: float) -> Array:
+def entropy_prox(x: Array, step: Array | float) -> Array:
     """The ``y > 0`` with ``y + step · (log y + 1) = x``, by the Wright omega function."""
     from scipy.special import wrightomega
 
-    return step * point(wrightomega(x / step - 1 - math.log(step)))
+    return step * point(wrightomega(x / step - 1 - np.log(step)))
 
 
 @attrs.frozen(eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 from hvi_framework.arrays import EPS, Array, Shape, magnitude, norm
 from hvi_framework.resolvents.base import Resolvent
 from hvi_framework.resolvents.pairs import join
+from hvi_framework.scopes import seconds_left
 
 _MAX_SWEEPS = 2000
 
@@ -34,6 +35,7 @@ def dykstra(first: Resolvent, second: Resolvent, x: Array, step: float) -> tuple
     """
     y, share, other = x, np.zeros_like(x), np.zeros_like(x)
     for _ in range(_MAX_SWEEPS):
+        seconds_left()
         middle = first.resolve(y + share, step)
         share = share + y - middle
         y = second.resolve(middle + other, step)

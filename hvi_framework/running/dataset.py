@@ -75,12 +75,14 @@ def build_dataset(outcome: Outcome, history: History, settings: Mapping[str, Any
         "versions": json.dumps(versions),
         "format_version": FORMAT_VERSION,
     }
-    if answer.error_estimate is not None:
-        attributes["error_estimate"] = float(answer.error_estimate)
+    if outcome.error is not None:
+        attributes["error_estimate"] = float(outcome.error)
+    if outcome.evidence is not None:
+        attributes["evidence"] = outcome.evidence
     if "route" in settings and "route" in last.attributes:
         attributes["route"] += f": {last.attributes['route']}"
     for name, value in last.attributes.items():
-        if name not in ("remark", "error_estimate"):
+        if name not in ("remark", "error_estimate", "evidence"):
             # netCDF has no boolean attributes.
             attributes.setdefault(name, int(value) if isinstance(value, bool) else value)
     iterations = pd.Index(list(history.rows), dtype=np.int64)

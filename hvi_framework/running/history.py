@@ -11,6 +11,7 @@ from hvi_framework.arrays import as_count, as_output, norm
 from hvi_framework.errors import Diverged, InputError
 from hvi_framework.method import Iterate
 from hvi_framework.metrics import Measure
+from hvi_framework.scopes import OutOfTime
 
 _POINTS = frozenset({"x", "x_last", "x_average", "iteration"})
 _COSTS = frozenset({"seconds", "operator_calls", "upper_calls", "resolvent_calls"})
@@ -52,13 +53,10 @@ class History:
         if iterate.error_estimate is not None:
             row["error_estimate"] = iterate.error_estimate
         for name, measure in self._measures.items():
-            if name == "lower_residual" and "kkt_residual" in row:
-                row[name] = row["kkt_residual"]
-                continue
             try:
                 value = measure(iterate.x.copy())
                 row[name] = float(as_output(value, (), f"The metric {name!r}"))
-            except Diverged:
+            except (Diverged, OutOfTime):
                 row[name] = math.nan
         if self._theorems is not None and iteration > 0:
             for name, (value, bound) in self._theorems(iterate).items():

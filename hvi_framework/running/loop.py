@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from contextlib import suppress
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -12,9 +13,15 @@ from hvi_framework.errors import BudgetSpent, Diverged, InputError, Stalled
 from hvi_framework.method import Iterate
 from hvi_framework.problem import Problem
 from hvi_framework.running.history import History
+from hvi_framework.running.measures import MeasuredLevel
 from hvi_framework.running.meter import UNBOUNDED, Meter
-from hvi_framework.running.verdict import has_converged
+from hvi_framework.running.verdict import CONDITIONS, Finding, Judge
 from hvi_framework.scopes import OutOfTime
+
+INTERRUPTED = "interrupted", "Interrupted. Pass x as x0 to go on from here."
+_NOTHING = Finding(False, None)
+#: The seconds for which the last point of an interrupted run may still be measured.
+_AFTER_CTRL_C = 1.0
 
 
 @attrs.frozen(eq=False)
@@ -36,7 +43,10 @@ Callback = Callable[[Snapshot], Any]
 
 @attrs.frozen(eq=False)
 class Outcome:
-    """How a run ended: ``answer`` is the iterate to report, and ``last`` the newest finite one."""
+    """How a run ended: ``answer`` is the iterate to report, and ``last`` the newest finite one.
+
+    ``error`` is that of the answer as far as it is known, and ``evidence`` what that rests on.
+    """
 
     status: str
     message: str
@@ -44,15 +54,18 @@ class Outcome:
     answer: Iterate
     answer_iteration: int
     last: Iterate
+    error: float | None = None
+    evidence: str | None = None
 
 
 class Loop:
     """One run. It keeps only the newest iterate and the one of least residual."""
 
     def __init__(
-        self, problem: Problem, x0: Array, tol: float, meter: Meter, history: History
+        self, problem: Problem, x0: Array, tol: float, meter: Meter, history: History, judge: Judge
     ) -> None:
         self._problem, self._tol, self._meter, self._history = problem, tol, meter, history
+        self._judge, self._found, self._refusals, self._rested = judge, (-1, _NOTHING), 0, 0
         self._shape = x0.shape
         # One tuple, so that Ctrl-C cannot separate an iterate from its number.
         self._newest = self._least = (0, Iterate(x0))
@@ -60,8 +73,11 @@ class Loop:
 
     def run(
         self, iterates: Iterator[Iterate], max_iterations: int, callbacks: list[Callback]
-    ) -> Outcome:
-        """Iterate until a test passes, a budget runs out or the method stops."""
+    ) -> tuple[str, str]:
+        """Iterate until a test passes, a budget runs out or the method stops.
+
+        This gives the status and the message, for `finish`.
+        """
         try:
             # NaN and overflow are reported through the status instead.
             with np.errstate(all="ignore"), self._meter.scope.entered():
@@ -73,8 +89,10 @@ class Loop:
         except OutOfTime:
             status, message = "budget_exhausted", "Out of time. Raise max_seconds to go on."
         except KeyboardInterrupt:
-            status, message = "interrupted", "Interrupted. Pass x as x0 to go on from here."
-        return self._finish(status, message)
+            status, message = INTERRUPTED
+        if status != "converged":
+            self._measure_last(status)
+        return status, message
 
     def _iterate(
         self, iterates: Iterator[Iterate], max_iterations: int, callbacks: list[Callback]
@@ -84,7 +102,9 @@ class Loop:
             self._newest = iteration, iterate
             estimate = iterate.error_estimate
             due = self._history.is_due(iteration) or iteration == max_iterations
-            due = due or (estimate is not None and estimate <= self._tol)
+            is_claimed = estimate is not None and estimate <= self._tol
+            if is_claimed and (iteration >= self._rested or self._judge.is_known(iterate)):
+                due = True
             passed = due and self._record()
             try:
                 stopped, spent = bool(callbacks) and self._notify(callbacks), None
@@ -136,18 +156,37 @@ class Loop:
         x.setflags(write=False)
         return x
 
+    @property
+    def _costs(self) -> dict[str, float]:
+        return {"seconds": self._meter.seconds, **self._meter.counts}
+
     def _record(self) -> bool:
         """Put the newest iterate in the history, and say whether it has converged."""
         iteration, iterate = self._newest
-        costs = {"seconds": self._meter.seconds, **self._meter.counts}
+        costs = self._costs
         with self._meter.paused():
-            if iterate.multipliers is not None:
-                self._problem.lower._iterated.start_from(iterate.multipliers, self._shape)
+            cast(MeasuredLevel, self._problem.lower).start_from(iterate.multipliers, self._shape)
             self._history.record(iteration, iterate, costs)
             residual = self._history.rows[iteration]["lower_residual"]
             if residual <= self._least_residual:
                 self._least, self._least_residual = self._newest, residual
-            return has_converged(self._problem, iterate, residual, self._tol)
+            claim = iterate.error_estimate
+            if claim is not None and not claim <= self._tol:
+                return False
+            if not (is_right := self._finding().has_converged) and claim is not None:
+                # A method that keeps claiming too much is checked less and less often.
+                self._refusals += 1
+                self._rested = iteration + self._refusals**2 // 16
+            return is_right
+
+    def _finding(self) -> Finding:
+        """The judge's, on the newest iterate, which must be in the history."""
+        iteration, iterate = self._newest
+        if self._found[0] != iteration:
+            residual = self._history.rows[iteration]["lower_residual"]
+            with self._meter.checking.spending():
+                self._found = iteration, self._judge.finding(iterate, residual)
+        return self._found[1]
 
     def _notify(self, callbacks: list[Callback]) -> bool:
         (iteration, iterate), counts = self._newest, self._meter.counts
@@ -166,10 +205,11 @@ class Loop:
         return any(answer is True or answer is np.True_ for answer in answers)
 
     def _success(self) -> str:
-        estimate = self._newest[1].error_estimate
+        _, estimate, evidence = self._found[1]
         if estimate is None:
             return f"The residual is below {self._tol:g}, or at rounding level."
-        return f"The relative error is estimated at {estimate:.1e}, below tol = {self._tol:g}."
+        source = "By the optimality conditions, the" if evidence == CONDITIONS else "The"
+        return f"{source} relative error is estimated at {estimate:.1e}, below tol = {self._tol:g}."
 
     def _without_verdict(self, status: str, advice: str) -> tuple[str, str]:
         iteration, iterate = self._newest
@@ -180,41 +220,50 @@ class Loop:
             "so there is no claim of accuracy."
         )
 
-    def _finish(self, status: str, message: str) -> Outcome:
-        iteration, last = self._newest
+    def finish(self, status: str, message: str) -> Outcome:
+        """The outcome of a run that ended so."""
+        (iteration, last), answer = self._newest, self._newest
         if status != "converged":
-            with np.errstate(all="ignore"):
-                self._record_once_more()
-        answer = self._newest
-        if (
-            status == "stalled"
-            and last.error_estimate is not None
-            and last.error_estimate <= self._tol
-        ):
-            # The lower level's residual has contradicted this estimate, so none is known.
-            last = attrs.evolve(last, error_estimate=math.inf)
-            answer = iteration, last
+            self._fill_last_row()
+        claim, (judged, finding) = last.error_estimate, self._found
+        if judged != iteration:  # an unconfirmed claim within tol says nothing
+            finding = Finding(False, math.inf if claim is not None and claim <= self._tol else claim)
         # A residual ranks points only if no upper level, or no sound iterate, has a say.
         unranked = self._problem.upper is None and last.error_estimate is None
         if status == "diverged" or (status != "converged" and unranked):
             answer = self._least
+            finding = Finding(False, finding.error and math.inf)
         remarks = [message, str(last.attributes.get("remark", ""))]
+        if claim is not None and claim <= self._tol < (finding.error or 0.0) < math.inf:
+            remarks.append(
+                f"The method claimed an error of {claim:.1e}, but the optimality conditions "
+                f"allow {finding.error:.1e}."
+            )
         if status not in ("converged", "diverged") and self._history.looks_unbounded():
             remarks.append(
                 "The iterates keep growing and the residual does not fall: they look unbounded, "
                 "so the problem may have no solution."
             )
         message = " ".join(filter(None, remarks))
-        return Outcome(status, message, iteration, answer[1], answer[0], last)
+        evidence = finding.evidence if finding.error is not None or status == "converged" else None
+        return Outcome(status, message, iteration, answer[1], answer[0], last, finding.error, evidence)
 
-    def _record_once_more(self) -> None:
+    def _measure_last(self, status: str) -> None:
+        """Record and judge the newest iterate of a run that did not converge, if time allows."""
         iteration, iterate = self._newest
-        costs = {"seconds": self._meter.seconds, **self._meter.counts}
-        if iteration not in self._history.rows:
-            try:
+        with np.errstate(all="ignore"), suppress(OutOfTime):
+            if status == "interrupted":
+                self._meter.checking.seconds = min(self._meter.checking.seconds, _AFTER_CTRL_C)
+            if iteration not in self._history.rows:
                 self._record()
-            except KeyboardInterrupt:  # an impatient second Ctrl-C must not lose the result
-                self._history.norms[iteration] = math.nan
-                self._history.rows[iteration] = {"lower_residual": math.nan, **iterate.record}
+            if iterate.error_estimate is not None and status != "diverged":
+                with self._meter.paused():
+                    self._finding()
+
+    def _fill_last_row(self) -> None:
+        iteration, iterate = self._newest
+        if iteration not in self._history.rows:
+            self._history.norms[iteration] = math.nan
+            self._history.rows[iteration] = {**iterate.record, "lower_residual": math.nan}
         # The work of an unfinished iteration is still work.
-        self._history.rows[iteration].update(costs)
+        self._history.rows[iteration].update(self._costs)

@@ -3,23 +3,37 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import attrs
 import numpy as np
 
-from hvi_framework.arrays import Array
+from hvi_framework.arrays import Array, Shape
 from hvi_framework.errors import InputError, PluginWarning, unknown
 from hvi_framework.metrics import Measure, Metric
 from hvi_framework.metrics.gaps import AUTOMATIC_SIZE
-from hvi_framework.metrics.residuals import lower_residual
+from hvi_framework.metrics.residuals import PricedResidual, lower_residual
+from hvi_framework.polyhedra.optima import Prices
 from hvi_framework.problem import Inclusion, Problem
+from hvi_framework.scopes import Allowance, OutOfTime
 
 
 @attrs.frozen(eq=False, slots=False)
-class _Remembering(Inclusion):
+class MeasuredLevel(Inclusion):
     """An inclusion that keeps the last value of its operator, and spends little on a residual."""
 
     _last: list[Array] = attrs.field(factory=list, init=False)
+    _prices: list[Prices] = attrs.field(factory=list, init=False)
+
+    def start_from(self, multipliers: Array | Prices | None, shape: Shape) -> None:
+        """Take a method's multipliers for the next point, which spare the residual a search."""
+        self._prices[:] = [multipliers] if isinstance(multipliers, Prices) else []
+        if not (multipliers is None or isinstance(multipliers, Prices)):
+            self._iterated.start_from(multipliers, shape)
+
+    @cached_property
+    def _priced(self) -> dict[Shape, PricedResidual | None]:
+        return {}
 
     def forward(self, x: Array) -> Array:
         if not (self._last and np.array_equal(x, self._last[0])):
@@ -27,25 +41,52 @@ class _Remembering(Inclusion):
         return self._last[1].copy()
 
     def _distance(self, x: Array, z: Array, step: float, *, is_brief: bool = True) -> float:
+        if self._prices:
+            if x.shape not in self._priced:
+                self._priced[x.shape] = PricedResidual.of(self, x.shape)
+            if priced := self._priced[x.shape]:
+                return priced(x.ravel(), z.ravel(), step, self._prices[0])
         return Inclusion._distance(self, x, z, step, is_brief=is_brief)
 
 
 def for_measuring(problem: Problem) -> Problem:
     """The same problem, in which all the metrics of one point share one call of the operator."""
-    lower = _Remembering(problem.lower.operator, problem.lower.resolvents)
+    lower = MeasuredLevel(problem.lower.operator, problem.lower.resolvents)
     return attrs.evolve(problem, lower=lower)
 
 
-def default_measures(problem: Problem, registered: Mapping[str, Metric]) -> dict[str, Measure]:
-    """Every metric that applies and is cheap. One that fails to build is left out."""
+def limited(measure: Measure, allowance: Allowance) -> Measure:
+    """The measure, which raises `OutOfTime` once it has used its allowance."""
+    if allowance.seconds == math.inf:
+        return measure
+
+    def within(x: Array) -> float:
+        with allowance.spending():
+            return measure(x)
+
+    return within
+
+
+def default_measures(
+    problem: Problem, registered: Mapping[str, Metric], seconds: float = math.inf
+) -> dict[str, Measure]:
+    """Every metric that applies and is cheap. One that fails to build is left out.
+
+    Those besides the lower residual share ``seconds`` equally, so that none can starve the others.
+    """
     measures = {"lower_residual": lower_residual(problem)}
     is_large = math.prod(problem.shape or ()) > AUTOMATIC_SIZE
     is_costly = is_large and any(part._is_programme for part in problem.lower.resolvents)
+    building = Allowance(seconds)
     for name, metric in registered.items():
         if is_costly and name in ("feasibility_gap", "feasibility_gap_bound"):
             continue  # even to ask whether the set is bounded takes a linear programme
         try:
-            measure = metric(problem)
+            with building.spending():
+                measure = metric(problem)
+        except OutOfTime:
+            building.seconds = seconds / len(registered)
+            continue
         except Exception as error:
             message = f"The metric {name!r} failed: {type(error).__name__}: {error}"
             warnings.warn(message, PluginWarning, stacklevel=2)
@@ -54,7 +95,12 @@ def default_measures(problem: Problem, registered: Mapping[str, Metric]) -> dict
             measures.setdefault(name, measure)
     if "feasibility_gap" in measures:
         measures.pop("feasibility_gap_bound", None)
-    return {**measures, **problem.metrics}
+    measures |= problem.metrics
+    share = seconds / max(len(measures) - 1, 1)
+    return {
+        name: measure if name == "lower_residual" else limited(measure, Allowance(share))
+        for name, measure in measures.items()
+    }
 
 
 def named_measures(

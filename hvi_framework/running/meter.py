@@ -13,12 +13,17 @@ import numpy as np
 from hvi_framework.arrays import Array, Matrix, Shape, as_output, is_fresh, sum_of_squares
 from hvi_framework.errors import Diverged
 from hvi_framework.linalg.sums import MatrixSum
-from hvi_framework.operators.base import Operator
+from hvi_framework.operators.base import Operator, Weighted
 from hvi_framework.operators.finite_sum import Share, shares
 from hvi_framework.operators.wrapper import Wrapper
 from hvi_framework.problem import Inclusion, Problem
 from hvi_framework.resolvents.base import Resolvent, Scaled
-from hvi_framework.scopes import OutOfTime, Scope
+from hvi_framework.scopes import Allowance, OutOfTime, Scope
+
+#: The shares of ``max_seconds`` that checks and that default metrics may take besides.
+CHECKING, METRICS = 1.0, 0.2
+#: Neither gets fewer seconds than this, which a first call may need to load a library.
+LEAST_ALLOWANCE = 0.2
 
 
 class Meter:
@@ -33,6 +38,12 @@ class Meter:
         self._origin = perf_counter()
         self._limit = math.inf if max_seconds is None else max_seconds
         self.scope, self._measuring = Scope(lambda: self._limit - self.seconds), Scope()
+        #: What the lower residual and the check may use. The default metrics have their own share.
+        self.checking = Allowance(max(self._limit * CHECKING, LEAST_ALLOWANCE))
+
+    def start(self) -> None:
+        """Set the clock to zero."""
+        self._origin = perf_counter()
 
     @property
     def seconds(self) -> float:
@@ -153,6 +164,10 @@ class _MeteredOperator(Wrapper, _Transparent):
     def jacobian(self, x: Array) -> Matrix | None:
         matrix = self.inner.jacobian(x)
         return None if matrix is None else MatrixSum.of(matrix).observed(self._charge)
+
+    @property
+    def _affine_terms(self) -> tuple[Weighted, ...]:
+        return self.inner._affine_terms
 
     @property
     def _shares(self) -> tuple[Share, ...]:

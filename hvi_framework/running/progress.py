@@ -31,7 +31,7 @@ def progress_bar(label: str, max_iterations: int, tol: float) -> Iterator[Callba
 
     def show(snapshot: Snapshot) -> None:
         done, detail = snapshot.iteration / max_iterations, f"iteration {snapshot.iteration:,}"
-        estimate = snapshot.error_estimate
+        estimate = snapshot.record.get("rough_error", snapshot.error_estimate)
         if estimate is not None and 0 < estimate < 1 and tol < 1:
             done = max(done, math.log(estimate) / math.log(tol))
             detail += f", error about {estimate:.0e}"

@@ -60,6 +60,7 @@ class Lexicographic(hvi.Method):
                 record={"kkt_residual": math.nan if reached is None else reached.residual},
                 attributes=dict(facts),
                 variables=dict(found),
+                multipliers=hvi.toolkit.Prices() if reached is None else reached.multipliers,
             )
 
         yield so_far(None)

@@ -64,7 +64,9 @@ def solve_program(
             raise hvi.InputError("write_back needs a model object. For a file, use write_values.")
         rules, tol = make_rules(select, loaded), hvi.as_number(tol, "tol", above=0)
         method = Lexicographic(loaded, rules, stages, tol, ties, bool(prices), bool(ranges))
-        problem = hvi.Problem(loaded.gradient + loaded.region, name=loaded.source)
+        # The check takes the first rule too, unless that depends on which variables are free.
+        first = rules[0].level() if rules and rules[0].name != "entropy" else None
+        problem = hvi.Problem(loaded.gradient + loaded.region, first, name=loaded.source)
         result = hvi.solve(problem, method, tol=tol, max_seconds=max_seconds, metrics=[])
 
     x, named = result["x"].values, len(loaded.variables)

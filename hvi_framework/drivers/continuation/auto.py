@@ -1,13 +1,15 @@
 """The default method."""
 
-import math
 from collections.abc import Iterator
+from functools import partial
 
 import attrs
 import numpy as np
 
 from hvi_framework import needs, options
 from hvi_framework.arrays import EPS, Array
+from hvi_framework.drivers.continuation.advice import Advice
+from hvi_framework.drivers.continuation.answers import COARSEST_TOL, Answers
 from hvi_framework.drivers.continuation.preparation.levels import is_nonconvex
 from hvi_framework.drivers.continuation.routes import estimates
 from hvi_framework.drivers.continuation.solver import SubproblemSolver
@@ -23,8 +25,8 @@ from hvi_framework.inner.newton import Newton
 from hvi_framework.method import Iterate, Method
 from hvi_framework.problem import Problem
 
-#: Below rounding level the tests mean nothing, and above the second the path is too short for them.
-_FINEST_TOL, _COARSEST_TOL = 10 * EPS, 1e-3
+#: Below rounding level the tests mean nothing.
+_FINEST_TOL = 10 * EPS
 _STATIONARY = {
     "solution_kind": "stationary point",
     "remark": "The upper level is not convex, so the target is a stationary point, which need "
@@ -40,9 +42,8 @@ def _monotone_or_gradient_upper(problem: Problem) -> str | None:
 class Auto(Method):
     """Continuation to the selected solution, with an error estimate and nothing to tune.
 
-    It follows the zero ``x(β)`` of ``lower + β · upper`` as β falls, and takes the limit. The
-    estimate counts only once the limit is settled, no constraint is about to change, and a
-    proximal step on the lower level leaves the point in place.
+    It follows the zero ``x(β)`` of ``lower + β · upper`` as β falls, and takes the limit. That
+    is accepted by the optimality conditions of both levels, or for a black box by tests of the path.
 
     Parameters
     ----------
@@ -71,22 +72,19 @@ class Auto(Method):
     def iterate(self, problem: Problem, x0: Array, rng: np.random.Generator) -> Iterator[Iterate]:
         if not isinstance(self.inner, InnerLoop) or isinstance(self.encoding, str):
             raise InputError("Auto must be prepared before it iterates; solve does that.")
-        solver = SubproblemSolver(self.encoding, self.inner, rng)
-        tol = min(max(self._tol, _FINEST_TOL), _COARSEST_TOL)
+        solver = SubproblemSolver(self.encoding, self.inner, rng, Advice.of(problem))
         facts = _STATIONARY if is_nonconvex(problem.upper) else {}
-        best = None
-        for estimate in estimates(problem, x0, tol, self.starts, solver):
-            if best is None or estimate.replaces(best):
-                best = estimate
-            # An estimate above the working tolerance is untested, and must not pass a coarser one.
-            error = math.inf if tol < best.error <= self._tol else max(best.error, EPS)
+        answers = Answers(problem, partial(estimates, problem, starts=self.starts, solver=solver), solver)
+        for best in answers(x0, min(max(self._tol, _FINEST_TOL), COARSEST_TOL)):
             yield Iterate(
                 best.x,
-                last=estimate.last,
-                error_estimate=error,
-                record={"beta": estimate.beta, "inner_steps": solver.steps},
+                last=best.last,
+                error_estimate=max(best.error, EPS),
+                record={
+                    "beta": best.beta,
+                    "inner_steps": solver.steps,
+                    "rough_error": answers.rough_error,
+                },
                 attributes={"route": "; ".join(solver.routes), **facts},
                 multipliers=best.multipliers if problem.lower._needs_multipliers else None,
             )
-            if error <= self._tol:  # the run goes on, so its own residual test has refused it
-                best = None

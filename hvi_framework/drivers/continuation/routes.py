@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import chain
 
 import attrs
 
 from hvi_framework.arrays import Array, magnitude
+from hvi_framework.check.verdict import Check
 from hvi_framework.drivers.continuation.paths.descent import best_of, descend
+from hvi_framework.drivers.continuation.paths.ends import is_piecewise_linear
 from hvi_framework.drivers.continuation.paths.multipliers import (
     has_multipliers,
     method_of_multipliers,
 )
-from hvi_framework.drivers.continuation.paths.progress import Estimate, IllConditioned
+from hvi_framework.drivers.continuation.paths.progress import Estimate
 from hvi_framework.drivers.continuation.paths.proximal import proximal_points
 from hvi_framework.drivers.continuation.paths.rounds import proximal_rounds
-from hvi_framework.drivers.continuation.paths.stages import on_equations, on_row_space
+from hvi_framework.drivers.continuation.paths.stages import on_equations
 from hvi_framework.drivers.continuation.paths.tikhonov import follow_path
 from hvi_framework.drivers.continuation.preparation.assumptions import Refuted
 from hvi_framework.drivers.continuation.preparation.levels import (
@@ -50,42 +51,45 @@ def estimates(
             )
             if upper is not None and problem.upper is not None and is_nonconvex(problem.upper):
                 found = _descents(lower, upper, problem.upper, x, tol, starts, solver)
+            elif upper is not None and _is_direct(problem, lower, upper):
+                found = follow_path(lower, upper, x, tol, solver, Check.of(problem))
             else:
                 found = _select(lower, upper, x, tol, solver)
             for estimate in found:
                 yield estimate
                 x = estimate.last
             return
-        except NotMonotone as reason:
-            raise Stalled(str(reason)) from None
         except Refuted as reason:
             refuted.add(reason.assumption)
             yield _withdrawal(x)
 
 
+def _is_direct(problem: Problem, lower: Inclusion, upper: Inclusion) -> bool:
+    """Whether one path answers the problem as it was given, so that its end is the answer."""
+    given = (problem.lower, problem.upper or upper)
+    is_given = all(e.operator.is_affine and all(r.is_polyhedral for r in e.resolvents) for e in given)
+    return is_given and is_piecewise_linear(lower, upper) and upper.operator.strong_monotonicity > 0
+
+
 def _select(
     lower: Inclusion, upper: Inclusion | None, x: Array, tol: float, solver: SubproblemSolver
 ) -> Iterator[Estimate]:
-    """Two stages spare a nonlinear lower level its Jacobians, and an affine one its rounding."""
+    """Two stages spare a nonlinear lower level its Jacobians."""
     select = partial(_on_one_resolvent, solver=solver)
-    if upper is None or x.size > DENSE_UNKNOWNS:
-        yield from select(lower, upper, x, tol)
-        return
-    if not (lower.operator.is_affine or lower.resolvents):
+    is_nonlinear = not (lower.operator.is_affine or lower.resolvents)
+    if upper is not None and x.size <= DENSE_UNKNOWNS and is_nonlinear:
         yield from _attempt(on_equations(select, lower, upper, x, tol, solver), x)
-    try:
-        yield from select(lower, upper, x, tol)
-    except IllConditioned:
-        if lower.operator.is_affine and not lower.operator._noise:
-            with suppress(Stalled, Diverged):
-                yield from on_row_space(select, lower, upper, x, tol, solver)
-        raise
+    yield from select(lower, upper, x, tol)
 
 
 def _attempt(short_cut: Iterator[Estimate], x: Array) -> Iterator[Estimate]:
     """If a short cut fails, its estimates are withdrawn, and the full path finds the cause."""
-    with suppress(Stalled, Diverged):
+    try:
         yield from short_cut
+    except NotMonotone:
+        raise
+    except (Stalled, Diverged):
+        pass
     yield _withdrawal(x)
 
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from hvi_framework.arrays import EPS, Array, norm, point
+from hvi_framework.drivers.continuation.advice import Advice
 from hvi_framework.drivers.continuation.confinement import Confined, projecting_first
 from hvi_framework.drivers.continuation.preparation.levels import domain_of
 from hvi_framework.drivers.subproblems import into_domain
@@ -17,7 +18,7 @@ from hvi_framework.errors import InputError
 from hvi_framework.inner.anderson import Anderson
 from hvi_framework.inner.base import InnerLoop, InnerState
 from hvi_framework.inner.newton import Newton, resolution
-from hvi_framework.inner.normal_map import Linearization, NormalMap, natural_step
+from hvi_framework.inner.normal_map import Linearization, natural_step
 from hvi_framework.operators.base import Operator
 from hvi_framework.operators.estimates import rounding_sample
 from hvi_framework.problem import Inclusion
@@ -65,7 +66,9 @@ class SubproblemSolver:
     encoding: FixedPointEncoding | None
     inner: InnerLoop
     rng: np.random.Generator
+    advice: Advice = attrs.field(factory=Advice)
     steps: int = 0
+    has_factorised: bool = False
     routes: list[str] = attrs.field(factory=list)
 
     def takes(self, inclusion: Inclusion) -> bool:
@@ -110,6 +113,7 @@ class SubproblemSolver:
         linear, error = getattr(state, "linearization", None), state.error
         if linear is not None:
             self.note(f"Newton with {linear.kind}")
+            self.has_factorised |= linear.factors is not None
             error = max(error, self._rounding_error(inclusion, state.x, linear, accuracy))
         assert state.dual is not None
         restart = InnerState(state.x, state.dual, steps=state.steps)
@@ -203,15 +207,6 @@ def _nonlinear_slope(operator: Operator) -> float:
     if terms := getattr(operator, "terms", None):
         return float(sum(weight * _nonlinear_slope(term) for weight, term in terms))
     return 0.0 if operator.is_affine else operator.lipschitz or 0.0
-
-
-def linearize(inclusion: Inclusion, solution: Solution) -> Linearization | None:
-    """The derivative at a solution, which is formed if the inner loop needed none."""
-    if solution.linearization is not None or inclusion.joint is None:
-        return solution.linearization
-    step = natural_step(inclusion.operator.lipschitz or 0.0, solution.x, solution.dual)
-    normal_map = NormalMap(inclusion.operator, inclusion.joint, step)
-    return normal_map.linearize(normal_map(solution.x + step * solution.dual))
 
 
 def _unit_map(inclusion: Inclusion) -> FixedPointMap:

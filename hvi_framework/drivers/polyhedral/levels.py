@@ -1,16 +1,14 @@
 """Preparation: a level as sparse data, if its terms offer them."""
 
-from collections.abc import Callable
-from typing import Any
-
 import attrs
 import numpy as np
 from scipy import sparse
 
 from hvi_framework.arrays import Array, Matrix, Shape
-from hvi_framework.errors import Diverged, InputError
+from hvi_framework.errors import Diverged
 from hvi_framework.linalg.sums import MatrixSum
 from hvi_framework.operators.base import Operator
+from hvi_framework.operators.estimates import guarded
 from hvi_framework.polyhedra.constraints import Constraints, as_sparse
 from hvi_framework.polyhedra.fields import Curve, Field
 from hvi_framework.problem import Inclusion
@@ -75,7 +73,7 @@ def has_jacobian(operator: Operator, x: Array) -> bool:
     """Whether the operator gives a Jacobian that can be stored."""
     try:
         with np.errstate(all="ignore"):
-            jacobian = _guarded(operator.jacobian, x.shape)(x)
+            jacobian = guarded(operator.jacobian, x.shape)(x)
     except Diverged:  # it has one, though not at this point
         return True
     return jacobian is not None and (
@@ -90,25 +88,9 @@ def _field(operator: Operator, x: Array) -> Field | None:
     if operator.is_affine:
         offset = operator(np.zeros(shape)).ravel()
         return Field(_stored(operator.jacobian(x)), offset, operator.is_gradient)
-    value, jacobian = _guarded(operator, shape), _guarded(operator.jacobian, shape)
+    value, jacobian = guarded(operator, shape), guarded(operator.jacobian, shape)
     curve = Curve(lambda y: value(y).ravel(), lambda y: _stored(jacobian(y)))
     return Field(sparse.csr_array((x.size, x.size)), np.zeros(x.size), operator.is_gradient, curve)
-
-
-def _guarded(function: Callable[[Array], Any], shape: Shape) -> Callable[[Array], Any]:
-    """An interior-point method may leave the rows, where a callable may refuse to work."""
-
-    def call(x: Array) -> Any:
-        try:
-            return function(x.reshape(shape))
-        except InputError:
-            raise
-        except (ArithmeticError, AssertionError, ValueError) as error:
-            raise Diverged(
-                f"An operator raised {error!r}. Define it on all of its bounds."
-            ) from error
-
-    return call
 
 
 def _stored(jacobian: Matrix) -> Matrix:

@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Iterator
+from typing import cast
 
 import attrs
 import numpy as np
 
 from hvi_framework import options
 from hvi_framework.arrays import EPS, Array, magnitude
+from hvi_framework.check.verdict import Check
 from hvi_framework.drivers.continuation.auto import Auto
+from hvi_framework.drivers.continuation.preparation.levels import strength
 from hvi_framework.drivers.polyhedral.levels import Level, has_jacobian, prepare
 from hvi_framework.drivers.polyhedral.narrowing import narrow
 from hvi_framework.drivers.polyhedral.solution_sets import SolutionSet
 from hvi_framework.errors import Diverged, Stalled
 from hvi_framework.method import Iterate, Method
+from hvi_framework.operators.affine import Pull
 from hvi_framework.polyhedra.certificates import Unbounded
-from hvi_framework.polyhedra.optima import NEAR_TIE, TIE, Optima
+from hvi_framework.polyhedra.optima import NEAR_TIE, TIE, Multipliers, Optima, Prices
 from hvi_framework.problem import Inclusion, Problem
 from hvi_framework.resolvents.base import Resolvent
 
@@ -79,16 +83,24 @@ class OptimalFace(Method):
 
     def iterate(self, problem: Problem, x0: Array, rng: np.random.Generator) -> Iterator[Iterate]:
         # Something to return if time runs out, which needs no projection to be measured.
-        yield Iterate(x0, error_estimate=math.inf, record={"kkt_residual": math.nan})
+        record = {"kkt_residual": math.nan}
+        yield (last := Iterate(x0, error_estimate=math.inf, record=record, multipliers=Prices()))
         lower = prepare(problem.lower, x0)
         try:
-            yield from self._by_faces(problem, lower, x0, rng)
+            for last in self._by_faces(problem, lower, x0, rng):
+                yield last
         except Unbounded as reason:
             raise Diverged(str(reason)) from None
         except (Stalled, Diverged):
             assert lower.field is not None
+            check = Check.of(problem)
+            if check.recalled(last.x) is None and (statement := check.statement(last.x, False)):
+                verdict = check(statement, last.x, self._tol, ties=self.ties)
+                if verdict.error < math.inf:
+                    yield attrs.evolve(last, x=verdict.x, error_estimate=max(verdict.error, EPS))
+            known = check.recalled(last.x)
             limit = _AFFINE_SECOND_TRY if lower.is_affine else _NONLINEAR_SECOND_TRY
-            if lower.field.is_constant or x0.size > limit:
+            if lower.field.is_constant or x0.size > limit or (known and known.is_settled):
                 raise
             yield from self._by_continuation(problem, x0, rng)
 
@@ -97,27 +109,40 @@ class OptimalFace(Method):
     ) -> Iterator[Iterate]:
         face = narrow(lower, None, self.ties)
         route = f"the optimal face by {face.source}"
+        below = None if lower.is_only_a_set else face.multipliers[-1]
         if problem.upper is None:
-            yield _iterate(face, x0, face.error, route)
+            yield self._checked(problem, _iterate(face, x0, route, (below,)), face)
             raise _short_of_tol()
-        yield _iterate(face, x0, math.inf, route)
+        yield _iterate(face, x0, route, (below,))
 
         upper = prepare(problem.upper, face.x[: x0.size].reshape(x0.shape))
         for outer in filter(None, (face.wider, face) if upper.is_explicit else ()):
-            is_exact = outer is face and lower.is_affine
             try:
                 chosen = narrow(upper, outer, self.ties)
             except (Unbounded, Stalled, Diverged):
-                if is_exact and upper.is_affine:
+                if outer is face and lower.is_affine and upper.is_affine:
                     raise
                 continue
-            if chosen.error < math.inf or is_exact:
-                yield _iterate(chosen, x0, chosen.error, f"{route}; selection by {chosen.source}")
-                if outer is face and upper.is_affine:
-                    raise _short_of_tol()
+            steps = f"{route}; selection by {chosen.source}"
+            found = _iterate(chosen, x0, steps, (below, chosen.multipliers[-1]))
+            yield self._checked(problem, found, chosen, is_thorough=outer is face)
         if upper.is_explicit and upper.is_affine:
-            raise _bends()
+            raise _short_of_tol() if lower.is_affine else _bends()
         yield from self._on_face(problem, face, route, x0, rng)
+
+    def _checked(
+        self, problem: Problem, found: Iterate, optima: Optima, is_thorough: bool = True
+    ) -> Iterate:
+        """The candidate as the check polishes it, with the error that the check measures."""
+        check, prices = Check.of(problem), cast(Prices, found.multipliers)
+        if (statement := check.statement(found.x, True)) is None:
+            return attrs.evolve(found, error_estimate=max(optima.error, EPS) if is_thorough else math.inf)
+        verdict = check(
+            statement, found.x, self._tol, prices=prices, ties=self.ties, is_thorough=is_thorough
+        )
+        if verdict.bounds(found.x)[0] > self._tol:  # it moved to a point that they do not fit
+            found = attrs.evolve(found, multipliers=None)
+        return attrs.evolve(found, x=verdict.x, error_estimate=max(verdict.error, EPS))
 
     def _on_face(
         self, problem: Problem, face: Optima, route: str, x0: Array, rng: np.random.Generator
@@ -127,17 +152,36 @@ class OptimalFace(Method):
         on_face = Problem(solutions, problem.upper, x0)
         for iterate in self._by_continuation(on_face, x0, rng):
             error = (iterate.error_estimate or 0.0) + face.blur / magnitude(iterate.x)
-            if error <= self._tol and face.is_solution and not face.is_solution(iterate.x.ravel()):
+            if error <= self._tol and not self._is_selected(problem, face, iterate.x):
                 raise _bends()
-            facts = _iterate(face, x0, error, f"{route}; {iterate.attributes['route']}")
+            below = face.multipliers[-1]
+            facts = _iterate(face, x0, f"{route}; {iterate.attributes['route']}", (below,))
             yield attrs.evolve(
                 iterate,
                 error_estimate=error,
                 record={**iterate.record, **facts.record},
                 attributes={**iterate.attributes, **facts.attributes},
+                multipliers=facts.multipliers,
             )
             if error > self._tol >= 2 * (iterate.error_estimate or 0.0):
                 raise _short_of_tol()
+
+    def _is_selected(self, problem: Problem, face: Optima, x: Array) -> bool:
+        """Whether a point that is the best on the face is also the best of the true solutions.
+
+        The face of a nonlinear level is that of its tangent: too wide, or at a kink too narrow. The
+        conditions ask only for the upper level's value at ``x``, so any with that value will do.
+        """
+        if face.is_solution is not None and not face.is_solution(x.ravel()):
+            return False
+        if problem.lower.operator.is_affine or problem.upper is None:
+            return True
+        weight = strength(problem.upper, x)
+        model = Pull(weight, x - problem.upper.forward(x) / weight)
+        check = Check(problem.lower, Inclusion(model, problem.upper.resolvents))
+        statement = check.statement(x, True)
+        verdict = statement and check(statement, x, self._tol, radius=self._tol, ties=self.ties)
+        return verdict is None or verdict.bounds(x)[0] <= self._tol
 
     def _by_continuation(
         self, problem: Problem, x0: Array, rng: np.random.Generator
@@ -160,7 +204,7 @@ def _is_linear_programme(problem: Problem) -> bool:
     return bool(operator(np.zeros(shape)).any())
 
 
-def _iterate(optima: Optima, x0: Array, error: float, route: str) -> Iterate:
+def _iterate(optima: Optima, x0: Array, route: str, levels: tuple[Multipliers | None, ...]) -> Iterate:
     attributes = {"route": route}
     if optima.near_ties:
         attributes["remark"] = (
@@ -169,9 +213,10 @@ def _iterate(optima: Optima, x0: Array, error: float, route: str) -> Iterate:
         )
     return Iterate(
         optima.x[: x0.size].reshape(x0.shape),
-        error_estimate=max(error, EPS),
+        error_estimate=math.inf,
         record={"kkt_residual": optima.residual},
         attributes=attributes,
+        multipliers=Prices(levels, optima.x),
     )
 
 

@@ -7,21 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hvi_framework.arrays import Array, Matrix, magnitude, norm
+from hvi_framework.arrays import Array, Matrix, magnitude
 from hvi_framework.drivers.polyhedral.levels import Level
 from hvi_framework.errors import Stalled
 from hvi_framework.polyhedra.certificates import EmptySet, refuse_empty
 from hvi_framework.polyhedra.constraints import Constraints, submatrix
-from hvi_framework.polyhedra.fields import Field
+from hvi_framework.polyhedra.fields import Field, smoothing
 from hvi_framework.polyhedra.monotone import monotone_optima
 from hvi_framework.polyhedra.optima import Optima
 from hvi_framework.polyhedra.reduction import without_singletons
 from hvi_framework.polyhedra.vertices import linear_optima
 from hvi_framework.resolvents.base import PolyhedralTerms
-
-#: ``log x`` becomes ``log(x + ε)`` with ε this share of the mean size of ``x``. It stays finite at
-#: entries that the constraints force to zero, and moves the answer by about as much as ε.
-_SMOOTHING = 1e-13
 
 
 def narrow(level: Level, below: Optima | None, ties: float) -> Optima:
@@ -53,6 +49,7 @@ def narrow(level: Level, below: Optima | None, ties: float) -> Optima:
         error=found.error + inherited / magnitude(x),
         blur=found.blur + inherited,
         residual=max([found.residual, *(each.residual for each in earlier)]),
+        multipliers=(earlier[0].multipliers if earlier else ()) + found.multipliers,
         near_ties=found.near_ties + sum(each.near_ties for each in earlier),
     )
 
@@ -61,13 +58,13 @@ def _solutions(level: Level, region: Constraints, hint: Array | None, ties: floa
     assert level.field is not None
     if (region.lower > region.upper).any():
         refuse_empty(region)
-    field, size, smoothing = level.field, region.visible, 0.0
+    field, size, shift = level.field, region.visible, 0.0
     absolute, entropy = np.full(size, level.terms.absolute), np.full(size, level.terms.entropy)
     if entropy.any():
         if hint is None:
             hint = linear_optima(region, np.zeros(region.size), ties).x
-        smoothing = _SMOOTHING * (norm(hint[:size]) or 1.0) / np.sqrt(size)
-        field = field + Field.entropy(entropy, smoothing)
+        shift = smoothing(hint[:size])
+        field = field + Field.entropy(entropy, shift)
 
     # Where y may have either sign, |y| = y + 2 m for the least m with m ≥ 0 and y + m ≥ 0.
     for weights, rows in level.terms.absolute_rows:
@@ -90,7 +87,7 @@ def _solutions(level: Level, region: Constraints, hint: Array | None, ties: floa
         found = monotone_optima(split, field, hint, ties, level.modulus > 0 or bool(entropy.all()))
     if either.size and found.constraints.size >= split.size:
         found = _without_negative_parts(found, region, either)
-    blur = 10 * smoothing * math.sqrt(size)
+    blur = 10 * shift * math.sqrt(size)
     return attrs.evolve(
         found, error=found.error + blur / magnitude(found.x[:size]), blur=found.blur + blur
     )

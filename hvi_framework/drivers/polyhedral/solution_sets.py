@@ -12,7 +12,7 @@ from hvi_framework.drivers.polyhedral.narrowing import narrow
 from hvi_framework.errors import InputError
 from hvi_framework.polyhedra.constraints import Mask
 from hvi_framework.polyhedra.hull import movable
-from hvi_framework.polyhedra.optima import TIE, Optima
+from hvi_framework.polyhedra.optima import TIE, Optima, Prices
 from hvi_framework.polyhedra.ranges import ranges
 from hvi_framework.problem import Problem, starting
 from hvi_framework.resolvents.base import PolyhedralTerms
@@ -50,6 +50,11 @@ class SolutionSet(LinearSet):
     def residual(self) -> float:
         """The largest relative residual of any level's optimality conditions."""
         return self._optima.residual
+
+    @property
+    def multipliers(self) -> Prices:
+        """Those of each level at `point`, for `Iterate.multipliers`. They have no public parts."""
+        return Prices(self._optima.multipliers, self._optima.x)
 
     @property
     def loosened(self) -> "SolutionSet | None":

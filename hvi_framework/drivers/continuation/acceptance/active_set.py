@@ -31,9 +31,7 @@ def _steps(limit: Candidate, lower: Inclusion, upper: Inclusion) -> tuple[float,
     return short, 1 / (limit.beta * upper.operator.strong_monotonicity)
 
 
-def multiplier_error(
-    limit: Candidate, x: Array, lower: Inclusion, upper: Inclusion, accuracy: float
-) -> float:
+def multiplier_error(limit: Candidate, x: Array, lower: Inclusion, upper: Inclusion) -> float:
     """The upper level must not pull the point off a constraint that the lower leaves slack."""
     dual, tangent = limit.dual, limit.tangent
     if dual is None or tangent is None or tangent.dual is None:
@@ -53,12 +51,6 @@ def multiplier_error(
             there = regularized(lower, upper, fraction * limit.beta)
             along += weight * (y - there.resolve(shifted, step))
         return max(0.0, norm(np.minimum(abs(pull), abs(along))) - 4 * rounding)
-    if limit.dual_slope is not None and rounding > accuracy / 10:
-        # Scaled down, the dual no longer hides a wrong sign of its slope. A larger pull would
-        # show anyway, unless it is at a constraint on which the lower level presses weakly.
-        z = x + long * (accuracy / 10 / rounding * dual + limit.dual_slope)
-        if (hidden := norm(x - subproblem.resolve(z, long))) <= 4 * rounding:
-            return max(0.0, hidden - accuracy / 10)
     return max(0.0, norm(pull) - rounding)
 
 

@@ -14,8 +14,7 @@ class Candidate:
     """A proposed answer ``x`` with its dual variable, and the errors that its path sees in them.
 
     That of the dual is given entry by entry. On a Tikhonov path, ``tangent`` is the point at
-    ``beta`` on the tangent line at this limit. ``dual_slope`` is its dual less this one, where
-    that is known more exactly than either.
+    ``beta`` on the tangent line at this limit.
     """
 
     x: Array
@@ -24,7 +23,6 @@ class Candidate:
     dual_error: Array | None = None
     beta: float = 0.0
     tangent: InnerState | None = None
-    dual_slope: Array | None = None
 
 
 @attrs.frozen(eq=False)

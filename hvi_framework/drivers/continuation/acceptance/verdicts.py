@@ -22,7 +22,7 @@ def screen(limit: Candidate, lower: Inclusion, upper: Inclusion, accuracy: float
     x = into_domain(regularized(lower, upper, limit.beta), limit.x)
     errors = {"convergence": limit.error + norm(x - limit.x)}
     if lower.resolvents or upper.resolvents:
-        errors["multiplier"] = active_set.multiplier_error(limit, x, lower, upper, accuracy)
+        errors["multiplier"] = active_set.multiplier_error(limit, x, lower, upper)
         errors["face"] = active_set.face_error(limit, lower, upper, accuracy)
         errors["skew"] = active_set.skew_error(limit, x, lower, upper)
     return Verdict(x, errors)

@@ -37,7 +37,8 @@ class Estimate:
     """A point ``x`` with its relative ``error``, from the subproblem's answer ``last``.
 
     ``refutes`` says that the earlier estimates were heading for a point that is no solution.
-    ``multipliers`` ends with those of the lower level's composed terms.
+    ``multipliers`` ends with those of the lower level's composed terms. A path that
+    ``has_own_end`` asks the problem's check by itself.
     """
 
     x: Array
@@ -46,6 +47,7 @@ class Estimate:
     beta: float
     refutes: bool = False
     multipliers: Array | None = None
+    has_own_end: bool = False
 
     def replaces(self, best: "Estimate") -> bool:
         """Whether it is better than the best so far, or shows that one's error to be too small."""
@@ -146,7 +148,8 @@ class Monitor:
             raise self._cause(lower, last)
 
     def _cause(self, lower: Inclusion, last: Solution) -> Diverged | Stalled:
-        if self._growing >= _GROWING and len(self._solved) == 2:
+        advice = self._solver.advice
+        if self._growing >= _GROWING and len(self._solved) == 2 and not advice.is_bounded:
             before, x = self._solved
             growth = f"their norm grew to {self._size:.3g} as the regularisation vanished"
             if is_ray(lower, x, x - before):
@@ -161,8 +164,7 @@ class Monitor:
         if self._drifted:
             return Stalled(
                 "The path settled near a point that does not quite solve the lower level, which "
-                "has a slope or an eigenvalue too weak to resolve. If the data are rounded, give "
-                "them in full precision or use LeastSquares; otherwise rescale the unknowns."
+                f"has a slope or an eigenvalue too weak to resolve. {advice.weak}"
             )
         if self._rest and norm(last.x - self._rest[0]) < self._rest[1] / 10:
             return Stalled(
@@ -171,20 +173,20 @@ class Monitor:
             )
         if last.is_rounded:
             whole = last.linearization.normal_map.operator if last.linearization else lower.operator
-            advice = "rescale the unknowns so that the problem is better conditioned"
             if whole._noise:
-                advice = "compute the operators in double precision"
-            return IllConditioned(
-                f"Rounding errors limit the accuracy. Ask for a larger tol, or {advice}."
-            )
-        advice = "rescale the unknowns"
+                return IllConditioned(
+                    "Rounding errors limit the accuracy. Ask for a larger tol, or compute the "
+                    "operators in double precision."
+                )
+            return IllConditioned(advice.rounding)
+        fix = advice.rescale
         if not self._solver.inner.is_second_order:
-            advice = "leave out inner and encoding, so that Newton's method is used"
+            fix = "leave out inner and encoding, so that Newton's method is used"
         elif resolution(lower.joint):
-            advice = "replace the Prox by a built-in term, whose Jacobian is known"
+            fix = "replace the Prox by a built-in term, whose Jacobian is known"
         elif not lower.operator.is_affine:
-            advice = "check that the operators are continuous and monotone"
+            fix = "check that the operators are continuous and monotone"
         return IllConditioned(
             "The inner loop could not solve the subproblems accurately enough. Ask for a larger "
-            f"tol, or {advice}."
+            f"tol, or {fix}."
         )

@@ -17,6 +17,7 @@ from hvi_framework.drivers.continuation.paths.progress import (
 )
 from hvi_framework.drivers.continuation.paths.tikhonov import follow_path
 from hvi_framework.drivers.continuation.preparation.levels import near, strength
+from hvi_framework.drivers.continuation.preparation.operators import NotMonotone
 from hvi_framework.drivers.continuation.solver import SubproblemSolver
 from hvi_framework.drivers.subproblems import regularized
 from hvi_framework.errors import Stalled
@@ -75,14 +76,16 @@ def proximal_rounds(
                 yield attrs.evolve(estimate, error=error if is_fine else math.inf)
                 if is_tested:
                     break
+        except NotMonotone:
+            raise
         except Stalled:
-            if growing >= _GROWING / 2:
+            if growing >= _GROWING / 2 and not solver.advice.is_bounded:
                 raise unbounded_selection(lower, upper, earlier, anchor) from None
             # A round that fell short of its accuracy may still have found a better anchor.
             if not least < min(moved / 100, _ROUGH):
                 raise
         earlier, growing = anchor, growing + 1 if magnitude(x) > 10 * magnitude(anchor) else 0
-        if growing >= _GROWING:
+        if growing >= _GROWING and not solver.advice.is_bounded:
             raise unbounded_selection(lower, upper, anchor, x)
         if not is_fine:
             weight = finest if moved < NEAR else max(weight / _FACTOR, finest)

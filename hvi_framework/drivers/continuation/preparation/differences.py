@@ -46,6 +46,14 @@ class LinearModel:
         sizes = abs(value).ravel() + abs(self.matrix) @ (abs(self.x) + abs(y)).ravel()
         return bool((abs(self._misfit(y, value)) <= _ROUNDINGS * self.precision * sizes).all())
 
+    def on_span(self) -> tuple[Array, Array]:
+        """A matrix and an offset with the same solutions, monotone also outside the domain's hull."""
+        matrix, value, span = self.matrix, self.value.ravel(), self.span
+        if span.shape[1] < len(span):
+            matrix = span @ (span.T @ matrix)
+            matrix[abs(matrix) <= _ROUNDINGS * self.precision * self.slope / len(span)] = 0
+        return matrix, value - matrix @ self.x.ravel()
+
     def _misfit(self, y: Array, value: Array) -> Array:
         return (value - self.value).ravel() - self.matrix @ (y - self.x).ravel()
 

@@ -15,11 +15,12 @@ from hvi_framework.drivers.continuation.preparation.differences import (
     looks_affine,
     straight_share,
 )
-from hvi_framework.errors import Diverged
+from hvi_framework.errors import Diverged, Stalled
 from hvi_framework.linalg.dense import one_thread
 from hvi_framework.linalg.sums import MatrixSum, dense
 from hvi_framework.linalg.systems import DENSE_UNKNOWNS
-from hvi_framework.operators.base import Operator
+from hvi_framework.operators.affine import Affine
+from hvi_framework.operators.base import Operator, Weighted
 from hvi_framework.operators.estimates import Map, coarse_noise, estimate_lipschitz
 from hvi_framework.operators.wrapper import Wrapper
 
@@ -33,7 +34,7 @@ _LARGEST_DENSE = 3000
 _REUSE = 5
 
 
-class NotMonotone(Exception):
+class NotMonotone(Stalled):
     """Two points show that an operator is not monotone, which no other path can mend."""
 
 
@@ -90,6 +91,12 @@ class MeasuredOperator(Wrapper):
     @property
     def _noise(self) -> float:
         return self.precision * self._size if self.precision > EPS else 0.0
+
+    @property
+    def _affine_terms(self) -> tuple[Weighted, ...]:
+        if self.model is None or self.inner.is_affine:
+            return self.inner._affine_terms
+        return ((1.0, Affine(*self.model.on_span())),)
 
     @property
     def _size(self) -> float:

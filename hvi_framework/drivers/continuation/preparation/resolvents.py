@@ -6,13 +6,14 @@ from collections.abc import Set
 import attrs
 import numpy as np
 
-from hvi_framework.arrays import Array, Matrix, magnitude, norm
+from hvi_framework.arrays import Array, Matrix, Shape, magnitude, norm
 from hvi_framework.drivers.continuation.preparation.assumptions import Refuted
 from hvi_framework.linalg.jacobians import ResolventJacobian, structured
 from hvi_framework.linalg.sums import dense
 from hvi_framework.linalg.systems import DENSE_UNKNOWNS
 from hvi_framework.operators.estimates import Map
-from hvi_framework.resolvents.base import Resolvent, Scaled
+from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent, Scaled
+from hvi_framework.resolvents.sets import Box
 
 #: The spacing of differences, and how far from the point they are taken, relative to its size.
 _PROBES = ((1e-7, 0.0), (1e-9, 0.0), (1e-10, 0.0), (1e-9, 3e-8), (1e-9, 1e-6))
@@ -22,21 +23,28 @@ _ACCURACY = 3e-5
 _ROUNDING = 1e-13
 #: Beyond this size, a Krylov solver on a known Jacobian is quicker than its eigendecomposition.
 _SMALL = 200
+#: A bound beyond this is as good as none.
+_FAR = 1e30
 
 
 @attrs.frozen(eq=False)
 class MeasuredResolvent(Scaled):
     """A resolvent whose Jacobian can be factorised if it is separable, or small and symmetric.
 
-    ``assumption`` names the guess that it is separable and polyhedral, if that was made.
+    ``assumption`` names the guess that it is separable and polyhedral, if that was made, and
+    ``box`` is the box that it then appears to be.
     """
 
     assumption: str | None = None
+    box: Box | None = None
     _last: list[ResolventJacobian] = attrs.field(factory=list, init=False)
 
     @property
     def is_polyhedral(self) -> bool:
         return self.inner.is_polyhedral or self.assumption is not None
+
+    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms | None:
+        return (self.box or self.inner)._polyhedral_terms(shape)
 
     @property
     def resolution(self) -> float:
@@ -91,7 +99,18 @@ def measure_resolvent(
         slopes = _separable_slopes(resolve, z, resolve(z), stretch)
         if slopes is None or (slopes % 1).any():
             return MeasuredResolvent(resolvent, 1.0)
-    return MeasuredResolvent(resolvent, 1.0, assumption)
+    return MeasuredResolvent(resolvent, 1.0, assumption, _as_box(resolvent, x, rng))
+
+
+def _as_box(resolvent: Resolvent, x: Array, rng: np.random.Generator) -> Box | None:
+    """The box between the images of two far points, if it gives the images of nearer ones."""
+    lower, upper = (resolvent.resolve(np.full(x.shape, far), 1.0) for far in (-_FAR, _FAR))
+    box = Box(np.where(lower < -_FAR / 2, -np.inf, lower), np.where(upper > _FAR / 2, np.inf, upper))
+    for distance, step in ((1e-3, 1.0), (1.0, 1e6), (1e3, 1e-6)):
+        z = x + distance * magnitude(x) * rng.standard_normal(x.shape)
+        if not np.array_equal(resolvent.resolve(z, step), box.resolve(z)):
+            return None
+    return box
 
 
 def _stretched(resolvent: Resolvent, z: Array, step: float) -> tuple[Map, Array, float]:

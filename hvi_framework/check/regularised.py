@@ -1,0 +1,194 @@
+"""Large systems, solved by refinement on one factorisation of ``K + ε E``.
+
+``E`` is the upper level's Jacobian. Refinement removes the regularisation on the range of ``K``,
+and what it cannot remove is the second level's move, divided by ε.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from hvi_framework.arrays import Array, Matrix
+from hvi_framework.check.matrices import count_nonzero, plus_diagonal, scaled, squared
+from hvi_framework.check.systems import Block, Response, Selection
+from hvi_framework.linalg.dense import cholesky, lu
+from hvi_framework.linalg.sums import dense
+from hvi_framework.polyhedra.constraints import as_sparse
+from hvi_framework.polyhedra.reduction import typical
+from hvi_framework.polyhedra.saddle import sparse_inverse
+
+#: The ε of each level of care. Sparse factors need pivoting beyond the first (Vanderbei, 1995).
+REGULARISATIONS = (1e-8, 1e-11, 1e-14)
+#: Where the upper level is not known to be definite, this share of its diagonal is added to it.
+_PROXIMAL = 1e-4
+#: A relative residual up to this is rounding. The second level's is larger by its first solve's.
+_RESOLVED, _RESOLVED_ABOVE = 1e-13, 1e-10
+_MAX_REFINEMENTS = 15
+
+#: Takes a residual to a correction, and the part of the residual which that removes.
+Correction = Callable[[Array], tuple[Array, Array]]
+
+
+def _refined(correct: Correction, rhs: Array, accuracy: float) -> Response:
+    """Where there is no solution, the corrections tend to a drift, which is taken out of the sum."""
+    sizes = abs(rhs).max(axis=0, initial=0.0) + 1e-300
+    left, terms, before = rhs, [], np.inf
+    for _ in range(_MAX_REFINEMENTS):
+        term, image = correct(left)
+        terms.append(term)
+        left = left - image
+        if (abs(left).max(axis=0, initial=0.0) <= accuracy * sizes).all():
+            return Response(sum(terms[1:], terms[0]), 0 * left, 0 * term)
+        change = (abs(image).max(axis=0) / sizes).max()
+        if change <= accuracy or not change < before / 2:
+            break
+        before = change
+    return Response(sum((each - term for each in terms[:-1]), 0 * term), left, term)
+
+
+class Regularised:
+    """A `System` whose upper level has only soft rows. A zero pivot raises `LinAlgError`."""
+
+    null_space: Array | None = None
+
+    def __init__(self, lower: Block, upper: Block | None, is_definite: bool, care: int) -> None:
+        size, self._upper, share = lower.size, upper, REGULARISATIONS[care]
+        self._size, is_soft = size, lower.softness > 0
+        slopes = None if upper is None else _condensed(upper)
+        weights = np.zeros(size) if slopes is None else abs(slopes.diagonal())
+        self._has_slopes = slopes is not None and count_nonzero(slopes) > 0
+        weights = np.where(weights > 0, weights, typical(weights))
+
+        stiffness = abs(lower.matrix.diagonal())
+        squares = squared(lower.rows)
+        if is_soft.any():
+            stiffness = stiffness + (is_soft / np.where(is_soft, lower.softness, 1.0)) @ squares
+        if not lower.is_symmetric:
+            stiffness = np.maximum(stiffness, np.sqrt(squared(lower.matrix) @ np.ones(size)))
+        self._ratio = typical(stiffness / weights)
+        columns = np.maximum(stiffness, self._ratio * weights) ** -0.5
+        lengths = squares @ columns**2 + lower.softness
+        rows = np.where(lengths > 0, lengths, 1.0) ** -0.5
+        self.units = np.append(columns, rows)
+        self._matrix = scaled(lower.matrix, columns, columns) if count_nonzero(lower.matrix) else None
+        self._rows, self._softness = scaled(lower.rows, rows, columns), lower.softness * rows**2
+        self._transpose = self._rows.T
+
+        # With only constraints below, any ε is small, and 1 makes the factors most accurate.
+        self._share = share if stiffness.any() else 1.0
+        diagonal = self._ratio * weights * columns**2
+        self._is_exact = is_definite and lower.is_symmetric and self._share * diagonal.min(initial=1) > 1e-15
+        added = 0 * diagonal if is_definite else diagonal * (_PROXIMAL if self._has_slopes else 1.0)
+        top = 0 * lower.matrix if self._matrix is None else self._matrix
+        self._slopes = None
+        if self._has_slopes:
+            self._slopes = scaled(slopes, self._ratio * columns, columns)
+            top = top + self._share * self._slopes if self._matrix is not None else self._share * self._slopes
+        top = plus_diagonal(top, np.maximum(self._share * added, 0 if self._is_exact else 1e-15))
+        is_symmetric = lower.is_symmetric and (upper is None or upper.is_symmetric)
+        # With a skew part, moves of the multipliers belong to the selection and must be as free.
+        least = share if lower.is_symmetric else max(share * _PROXIMAL, 1e-15)
+        try:
+            self._inverse = _inverse(top, self._rows, self._softness, least, is_symmetric, care > 0 or not lower.is_symmetric)
+        except (RuntimeError, ValueError) as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+
+    def _product(self, z: Array) -> Array:
+        x, y = z[: self._size], z[self._size :]
+        if not y.size:
+            return 0 * x if self._matrix is None else self._matrix @ x
+        top = -(self._transpose @ y) if self._matrix is None else self._matrix @ x - self._transpose @ y
+        return np.vstack([top, self._rows @ x + self._softness[:, None] * y])
+
+    def _lower_step(self, residual: Array) -> tuple[Array, Array]:
+        term = self._inverse(residual)
+        return term, self._product(term)
+
+    def _upper_image(self, move: Array) -> Array:
+        image = np.zeros_like(move)
+        if self._slopes is not None:
+            image[: self._size] = self._slopes @ move[: self._size]
+        return image
+
+    def _selected(self, rhs: Array, accuracy: float) -> Response:
+        """The move in the null space, and below it the slopes."""
+
+        def step(residual: Array) -> tuple[Array, Array]:
+            slopes, left, drift = _refined(self._lower_step, residual, accuracy)
+            move = self._share * drift
+            return np.vstack([move, slopes]), residual - left + self._upper_image(move)
+
+        if self._is_exact:
+            both = step(rhs)[0]
+            return Response(both, 0 * rhs, 0 * both)
+        return _refined(step, rhs, 100 * accuracy)
+
+    def is_resolved(self, rng: np.random.Generator) -> bool:
+        """Whether refinement solves a random system that has a solution, or ε hides a part of it."""
+        z = rng.standard_normal((self.units.size, 1))
+        found = _refined(self._lower_step, self._product(z), _RESOLVED)
+        if not abs(found.left).max(initial=0.0) <= _RESOLVED:
+            return False
+        if self._is_exact or not self._has_slopes:
+            return True
+        image = self._upper_image(z - found.change)
+        left = self._selected(image, _RESOLVED).left
+        return bool(abs(left).max(initial=0.0) <= _RESOLVED_ABOVE * abs(self._upper_image(z)).max())
+
+    def first(self, rhs: Array, accuracy: float) -> Response:
+        units = self.units[:, None]
+        change, left, drift = _refined(self._lower_step, units * rhs, accuracy)
+        return Response(units * change, left / units, units * drift)
+
+    def second(self, rhs: Array, gaps: Array, accuracy: float) -> Selection:
+        assert self._upper is not None
+        units, order, rhs = self.units[:, None], self.units.size, rhs.copy()
+        rows, softness = self._upper.rows, self._upper.softness[:, None]
+        if gaps.size:
+            rhs[: self._size] += rows.T @ (gaps / softness)
+        both, left, drift = self._selected(self._ratio * units * rhs, accuracy)
+        move, slopes = units * both[:order], units * both[order:] / self._ratio
+        response = Response(move, left / units / self._ratio, units * drift[:order])
+        prices = (gaps - rows @ move[: self._size]) / softness if gaps.size else gaps
+        return Selection(response, slopes, prices, 0 * gaps)
+
+
+def _condensed(block: Block) -> Matrix:
+    """The matrix on ``x`` alone, with the soft rows eliminated."""
+    if not block.softness.size:
+        return block.matrix
+    rows = scaled(block.rows, block.softness**-0.5, np.ones(block.size))
+    total = block.matrix + rows.T @ rows
+    return total if isinstance(total, np.ndarray) else as_sparse(total)
+
+
+def _inverse(
+    top: Matrix, rows: Matrix, softness: Array, least: float, is_symmetric: bool, pivoting: bool
+) -> Callable[[Array], Array]:
+    """The solver of a block in which the hard rows have the ``least`` softness."""
+    size, is_soft = top.shape[0], softness > 0
+    signs = np.append(np.ones(size), -np.ones(softness.size))[:, None]
+    if not isinstance(top, np.ndarray):
+        corner = sparse.diags_array(-np.where(is_soft, softness, least))
+        whole = sparse.block_array([[top, rows.T], [rows, corner]], format="csc") if softness.size else sparse.csc_array(top)
+        solve = sparse_inverse(whole, is_symmetric, pivoting)
+        return lambda rhs: signs * np.column_stack([solve(column) for column in rhs.T])
+
+    soft, hard, give = dense(rows[is_soft]), dense(rows[~is_soft]), softness[is_soft, None]
+    if soft.size:
+        root = soft / np.sqrt(give)
+        top = top + root.T @ root
+    if hard.size:
+        top = np.block([[top, -hard.T], [hard, least * np.eye(len(hard))]])
+    definite = cholesky(top) if is_symmetric and not hard.size else None
+    solve = definite or lu(top)
+
+    def inverse(rhs: Array) -> Array:
+        gaps, y = rhs[size:], np.empty_like(rhs[size:])
+        forces = rhs[:size] + soft.T @ (gaps[is_soft] / give) if soft.size else rhs[:size]
+        found = solve(np.vstack([forces, gaps[~is_soft]]))
+        y[is_soft], y[~is_soft] = (gaps[is_soft] - soft @ found[:size]) / give, found[size:]
+        return np.vstack([found[:size], y])
+
+    return inverse

@@ -1,0 +1,70 @@
+"""Guesses at the active set and the multipliers of a candidate."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hvi_framework.arrays import Array, magnitude, norm
+from hvi_framework.check.curved import Multipliers
+from hvi_framework.check.pieces import Point
+from hvi_framework.check.statement import Statement
+from hvi_framework.polyhedra.optima import Prices
+
+#: A row with less slack than this share of its terms is touched.
+_TOUCHING = 1e-12
+#: With more slack than this, a price belongs to another limit, which a later level added.
+_PRICED = 1e-8
+#: Rows that conflict by less than this share of their terms were rounded, and have a common point.
+_CONFLICT = 1e-11
+
+
+class Start(NamedTuple):
+    """Where polishing begins. ``conflict`` is the gap that each row is forgiven."""
+
+    point: Point
+    sides: Array
+    curved: list[Multipliers]
+    conflict: Array | float = 0.0
+
+
+def active_set(statement: Statement, x: Array) -> Array:
+    """The sides of the rows that ``x`` touches."""
+    rows, v = statement.rows, np.append(x, statement.auxiliary)
+    return rows.sides_near(v, _TOUCHING * np.sqrt(rows.squares.values(v * v)))
+
+
+def starts(
+    statement: Statement, x: Array, radius: float, prices: Prices | None, is_thorough: bool
+) -> Iterator[Start]:
+    """From the quickest to the most general."""
+    rows, reach = statement.rows, radius * magnitude(x)
+    v = np.append(x, statement.auxiliary)
+    if prices is not None and prices.x is not None and prices.x.size >= v.size:
+        v[x.size :] = prices.x[x.size : v.size]
+    terms, none = np.sqrt(rows.squares.values(v * v)), np.zeros(rows.lower.size)
+    force = norm(statement.upper.tangent(v)(v)) if statement.upper and statement.curved else 0.0
+
+    def touched(slack: Array) -> Start:
+        curved = [term.start(v, reach, force or 1.0) for term in statement.curved]
+        return Start(Point(v, none, 0 * v, none), rows.sides_near(v, _TOUCHING * terms + slack), curved)
+
+    first = touched(reach * rows.lengths)
+    if prices is not None:
+        first = _with_prices(statement, first, prices)
+    yield first
+    if is_thorough and rows.matrix.shape[0]:
+        conflict = _CONFLICT * (terms + rows.lengths * norm(v) / v.size**0.5)
+        yield touched(conflict + reach * rows.lengths)._replace(conflict=conflict)
+
+
+def _with_prices(statement: Statement, start: Start, prices: Prices) -> Start:
+    """The lower level's polyhedron is held only where it has a price."""
+    rows, count = statement.rows, statement.constraints
+    y, w = np.zeros((2, rows.lower.size))
+    y[:count], w[:count] = (prices.stacked(k, rows.size, count - rows.size) for k in (0, 1))
+    sides, v = np.sign(np.where(y != 0, y, w)), start.point.x
+    slack = _PRICED * (np.sqrt(rows.squares.values(v * v)) + rows.lengths * norm(v) / v.size**0.5)
+    sides = np.where(abs(rows.values(v) - rows.limits(sides)) <= slack, sides, 0)
+    sides = np.where(rows.is_equation | (np.arange(y.size) >= count), start.sides, sides)
+    return start._replace(point=start.point._replace(y=y, w=w), sides=sides)

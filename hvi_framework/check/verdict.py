@@ -1,0 +1,108 @@
+"""The one place where an answer is accepted."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from hvi_framework.arrays import Array, magnitude, norm
+from hvi_framework.check.polishing import Polished, Polisher
+from hvi_framework.check.starts import starts
+from hvi_framework.check.statement import Statement, read
+from hvi_framework.check.touching import blur_of_touching
+from hvi_framework.errors import Diverged
+from hvi_framework.polyhedra.optima import TIE, Prices
+from hvi_framework.problem import Inclusion, Problem
+from hvi_framework.scopes import remembered
+
+#: A thorough check may pivot this many times for each row, within about this many operations.
+_PIVOTS, _OPERATIONS = 5, 3e10
+#: One that is only worth a try, and any check of a large problem, gets this many pivots.
+FEW_PIVOTS = 6
+
+
+class Verdict(NamedTuple):
+    """The polished point, and its relative error: infinite if the conditions were not met.
+
+    If the verdict ``is_final``, no method's estimate can stand in for it. It is not where the
+    conditions may fail at the answer itself, as at a flat root.
+    """
+
+    x: Array
+    error: float
+    is_final: bool
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the conditions were met, so that no other candidate would do better."""
+        return self.is_final and self.error < math.inf
+
+    def bounds(self, x: Array) -> tuple[float, float]:
+        """The least and the greatest error that another point can have."""
+        apart = norm(x - self.x) / magnitude(self.x)
+        return max(apart - self.error, 0.0), apart + self.error
+
+
+@attrs.define(eq=False)
+class Check:
+    """Judges candidates for one problem. It keeps the verdict on the last point that it gave."""
+
+    lower: Inclusion
+    upper: Inclusion | None
+    _statements: dict[bool, Statement | None] = attrs.field(factory=dict, init=False)
+    _last: tuple[Array, Verdict] | None = attrs.field(default=None, init=False)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Check":
+        """That of a problem in the current run, so that no point is polished twice."""
+        return remembered(problem, lambda: cls(problem.lower, problem.upper))
+
+    def statement(self, x: Array, is_guided: bool) -> Statement | None:
+        """The problem as the check reads it; None if the check does not apply."""
+        if known := next(filter(None, self._statements.values()), None):
+            return known
+        if is_guided not in self._statements:
+            with np.errstate(all="ignore"):
+                self._statements[is_guided] = read(self.lower, self.upper, x, is_guided)
+        return self._statements[is_guided]
+
+    def recalled(self, x: Array) -> Verdict | None:
+        """The verdict on ``x``, if that is the last candidate or what it was polished to."""
+        if self._last is None:
+            return None
+        candidate, verdict = self._last
+        return verdict if np.array_equal(verdict.x, x) or np.array_equal(candidate, x) else None
+
+    def __call__(
+        self,
+        statement: Statement,
+        x: Array,
+        tol: float,
+        *,
+        radius: float = 0.0,
+        prices: Prices | None = None,
+        ties: float = TIE,
+        is_thorough: bool = True,
+    ) -> Verdict:
+        """Polish ``x``, which may be off its active set by ``radius``, relative to its size."""
+        size, count = statement.rows.size, statement.rows.lower.size
+        pivots = FEW_PIVOTS + int(is_thorough and min(_PIVOTS * count + 20, _OPERATIONS / size**3))
+        found: Polished | None = None
+        with np.errstate(all="ignore"), suppress(Diverged):
+            for start in starts(statement, x, radius, prices, is_thorough):
+                if found := Polisher(statement, start, tol, ties).run(pivots):
+                    break
+        blur = 0.0
+        with np.errstate(all="ignore"), suppress(Diverged):
+            blur = blur_of_touching(statement, x, found, tol, ties, radius)
+        is_final = statement.is_polyhedral or blur > 0
+        verdict = Verdict(x, math.inf, is_final)
+        if found is not None:
+            polished = statement.lower.inside(found.x)[: x.size].reshape(x.shape)
+            error = (max(found.error, blur) + statement.blur) / magnitude(polished)
+            verdict = Verdict(polished, error, is_final or error <= tol)
+        if found is not None or is_thorough:
+            self._last = x, verdict
+        return verdict

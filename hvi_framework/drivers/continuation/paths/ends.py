@@ -1,0 +1,43 @@
+"""When a path's active set is worth handing to the check, which finds the exact end on it."""
+
+import attrs
+import numpy as np
+
+from hvi_framework.arrays import Array
+from hvi_framework.check.starts import active_set
+from hvi_framework.check.verdict import Check, Verdict
+from hvi_framework.problem import Inclusion
+
+#: An active set has settled once a step of the path changes at most this share of it, and two rows.
+_SETTLED = 0.01
+
+
+def is_piecewise_linear(lower: Inclusion, upper: Inclusion) -> bool:
+    """Whether the operators are affine, in double precision, and the one resolvent is polyhedral."""
+    operators = lower.operator, upper.operator
+    is_affine = all(each.is_affine and not each._noise for each in operators)
+    is_flat = lower.joint is not None and lower.joint.is_polyhedral
+    return is_affine and is_flat and not upper.resolvents
+
+
+@attrs.define(eq=False)
+class End:
+    """Tries the check once on each active set on which a path of piecewise linear terms settles."""
+
+    check: Check
+    _sides: Array | None = None
+    _tried: set[bytes] = attrs.field(factory=set)
+
+    def tried(self, x: Array, tol: float, has_factors: bool) -> Verdict | None:
+        """The verdict from a point of the path, if the conditions could be met from there."""
+        statement = self.check.statement(x, has_factors)
+        if statement is None or not statement.is_polyhedral:
+            return None
+        before, self._sides = self._sides, active_set(statement, x)
+        if before is None or self._sides.tobytes() in self._tried:
+            return None
+        if np.count_nonzero(before != self._sides) > 2 + _SETTLED * before.size:
+            return None
+        self._tried.add(self._sides.tobytes())
+        verdict = self.check(statement, x, tol, is_thorough=False)
+        return verdict if verdict.error < np.inf else None
