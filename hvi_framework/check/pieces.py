@@ -15,8 +15,8 @@ from hvi_framework.linalg.exact import exact_remainder
 from hvi_framework.polyhedra.constraints import Mask
 from hvi_framework.polyhedra.optima import NOISE, largest_price
 
-#: Random disturbances by which rounding is measured. Dense factors take many at once for little.
-_DENSE_PROBES, _SPARSE_PROBES = 12, 3
+#: Random disturbances by which rounding is measured. Sparse factors get only a few at first.
+_PROBES, _FEW_PROBES = 12, 3
 #: Their systems are solved this well, and those of the point itself this well.
 _ROUGHLY, _FINELY = 1e-5, 1e-9
 #: A step of at most this many times the noise leaves nothing that another would remove.
@@ -182,15 +182,16 @@ class Piece:
         turns = 0.0 if self.lower.is_symmetric else squares.values(d * d)
         return np.sqrt(first), np.sqrt(np.append(forces, np.where(self.late, values, turns)[size:]))
 
-    def noise(self, system: System, point: Point) -> "Noise":
+    def noise(self, system: System, point: Point, is_rough: bool = True) -> "Noise":
         """How rounding of the data, each number by its own last digit, changes the solution."""
         first, second = self.terms(point)
-        return self.probed(system, EPS * first, EPS * second)
+        return self.probed(system, EPS * first, EPS * second, is_rough)
 
-    def probed(self, system: System, first: Array, second: Array) -> "Noise":
+    def probed(self, system: System, first: Array, second: Array, is_rough: bool = False) -> "Noise":
         """The response to random right-hand sides of these sizes."""
         rows, size = self.rows, self.rows.size
-        count = _DENSE_PROBES if rows.is_dense or system.null_space is not None else _SPARSE_PROBES
+        is_rough = is_rough and not rows.is_dense and system.null_space is None
+        count = _FEW_PROBES if is_rough else _PROBES
         draws = np.random.default_rng(0).standard_normal((2, first.size, count))
         (x, y, d, w), left, _, _ = self.respond(
             system, first[:, None] * draws[0], second[:, None] * draws[1], _ROUGHLY
@@ -202,7 +203,7 @@ class Piece:
         change.y[:size] += first[:size]
         change.w[:size] += second[:size]
         turns = 0 * first if self.lower.is_symmetric else spread(rows.values(d))
-        return Noise(change, (spread(left[0]) + first, spread(left[1]) + second), spread(rows.values(x)), turns)
+        return Noise(change, (spread(left[0]) + first, spread(left[1]) + second), spread(rows.values(x)), turns, is_rough)
 
 
 class Noise(NamedTuple):
@@ -212,6 +213,7 @@ class Noise(NamedTuple):
     left: tuple[Array, Array]
     values: Array
     turns: Array
+    is_rough: bool
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -223,6 +225,10 @@ class Solved:
     point: Point
     step: Step
     noise: Noise
+
+    def reprobed(self) -> "Solved":
+        """With rounding measured by more samples."""
+        return attrs.evolve(self, noise=self.piece.noise(self.system, self.point, False))
 
     @cached_property
     def units(self) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from hvi_framework.arrays import EPS, Array, magnitude, norm
@@ -22,7 +23,7 @@ from hvi_framework.polyhedra.optima import NEAR_TIE
 from hvi_framework.scopes import seconds_left
 
 #: Up to the first order a decomposition is as quick as refinement, and up to the second affordable.
-_FEW, _RANKED = 70, 1500
+_FEW, _QUICKLY_RANKED, _RANKED = 70, 300, 1500
 #: Rounding is measured by samples of first order, so it is taken this many times.
 _MARGIN = 5.0
 #: A Newton step covers as little as one part in this many of the way to a flat root.
@@ -33,6 +34,8 @@ _PATIENCE = 2
 _NEWTON_STEPS, _KINKS = 40, 12
 #: A share of ``tol`` that is not worth another step.
 _NEGLIGIBLE = 1e-2
+#: A few samples of rounding may make up to this share of the conditions seem to fail.
+_CHANCE = 0.003
 DEBUG = False
 
 
@@ -49,14 +52,14 @@ class Polisher:
 
     def __init__(self, statement: Statement, start: Start, tol: float, ties: float) -> None:
         self.statement, self._tol, self._ties = statement, tol, ties
-        self.point, self.sides, curved, self._conflict = start
+        self.point, self.sides, curved, self._conflict, _ = start
         self.curved = list(curved)
         self._care, self._rng = 0, np.random.default_rng(0)
         self._slopes_at = self.point.x
         self._released = np.zeros(self.sides.size, dtype=bool)
         self.terms: list[Linearised] = []
 
-    def run(self, steps: int) -> Polished | None:
+    def run(self, steps: float) -> Polished | None:
         """None unless the conditions are met within so many changes of the active set."""
         fewest, failures, seen = math.inf, 0, set[bytes]()
         newton = kinks = 0
@@ -67,6 +70,9 @@ class Polisher:
             if solved is None:
                 return None
             judgement, count = Judgement(solved, self._ties, self._padded(self._conflict, solved)), self.sides.size
+            if solved.noise.is_rough and 0 < judgement.faults <= _CHANCE * count + 1:
+                solved = solved.reprobed()
+                judgement = attrs.evolve(judgement, solved=solved)
             point = judgement.clipped()
             is_switched, is_steady = self._update_curved(solved)
             if DEBUG:
@@ -160,7 +166,7 @@ class Polisher:
         order = lower.order + (0 if upper is None else upper.softness.size)
         if order > _FEW and lower.size and (upper is None or upper.softness.all()):
             is_definite = self._modulus(piece) > 0
-            while self._care < len(REGULARISATIONS) - (order <= _RANKED):
+            while self._care < len(REGULARISATIONS) - (order <= _QUICKLY_RANKED):
                 with suppress(np.linalg.LinAlgError):
                     system = Regularised(lower, upper, is_definite, self._care)
                     if system.is_resolved(self._rng):

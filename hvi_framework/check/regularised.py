@@ -22,6 +22,9 @@ from hvi_framework.polyhedra.saddle import sparse_inverse
 REGULARISATIONS = (1e-8, 1e-11, 1e-14)
 #: Where the upper level is not known to be definite, this share of its diagonal is added to it.
 _PROXIMAL = 1e-4
+#: With pivoting, constraints alone get this ε, which keeps their condition number from being squared
+#: (Björck, 1967).
+_EMPHASIS = 1e-4
 #: A relative residual up to this is rounding. The second level's is larger by its first solve's.
 _RESOLVED, _RESOLVED_ABOVE = 1e-13, 1e-10
 _MAX_REFINEMENTS = 15
@@ -34,7 +37,7 @@ def _refined(correct: Correction, rhs: Array, accuracy: float) -> Response:
     """Where there is no solution, the corrections tend to a drift, which is taken out of the sum."""
     sizes = abs(rhs).max(axis=0, initial=0.0) + 1e-300
     left, terms, before = rhs, [], np.inf
-    for _ in range(_MAX_REFINEMENTS):
+    for count in range(_MAX_REFINEMENTS):
         term, image = correct(left)
         terms.append(term)
         left = left - image
@@ -43,7 +46,8 @@ def _refined(correct: Correction, rhs: Array, accuracy: float) -> Response:
         change = (abs(image).max(axis=0) / sizes).max()
         if change <= accuracy or not change < before / 2:
             break
-        before = change
+        # Where ε is 1, the second correction is as large as the first.
+        before = change if count else np.inf
     return Response(sum((each - term for each in terms[:-1]), 0 * term), left, term)
 
 
@@ -76,7 +80,7 @@ class Regularised:
         self._transpose = self._rows.T
 
         # With only constraints below, any ε is small, and 1 makes the factors most accurate.
-        self._share = share if stiffness.any() else 1.0
+        self._share = share if stiffness.any() else _EMPHASIS if care else 1.0
         diagonal = self._ratio * weights * columns**2
         self._is_exact = is_definite and lower.is_symmetric and self._share * diagonal.min(initial=1) > 1e-15
         added = 0 * diagonal if is_definite else diagonal * (_PROXIMAL if self._has_slopes else 1.0)

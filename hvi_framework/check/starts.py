@@ -1,5 +1,6 @@
 """Guesses at the active set and the multipliers of a candidate."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from hvi_framework.arrays import Array, magnitude, norm
 from hvi_framework.check.curved import Multipliers
+from hvi_framework.check.multipliers import balancing
 from hvi_framework.check.pieces import Point
 from hvi_framework.check.statement import Statement
 from hvi_framework.polyhedra.optima import Prices
@@ -17,15 +19,23 @@ _TOUCHING = 1e-12
 _PRICED = 1e-8
 #: Rows that conflict by less than this share of their terms were rounded, and have a common point.
 _CONFLICT = 1e-11
+#: Up to this many unknowns, pivots find multipliers sooner than a linear programme does.
+_FEW_UNKNOWNS = 40
+#: A start that is only worth a try, and any start on a large problem, gets this many pivots.
+FEW_PIVOTS = 6
 
 
 class Start(NamedTuple):
-    """Where polishing begins. ``conflict`` is the gap that each row is forgiven."""
+    """Where polishing begins.
+
+    ``conflict`` is the gap that each row is forgiven, and ``pivots`` the most that it is worth.
+    """
 
     point: Point
     sides: Array
     curved: list[Multipliers]
     conflict: Array | float = 0.0
+    pivots: float = math.inf
 
 
 def active_set(statement: Statement, x: Array) -> Array:
@@ -52,6 +62,15 @@ def starts(
     first = touched(reach * rows.lengths)
     if prices is not None:
         first = _with_prices(statement, first, prices)
+    if is_thorough and v.size > _FEW_UNKNOWNS and not statement.curved:
+        yield first._replace(pivots=0 if prices else FEW_PIVOTS)
+        near = touched(reach * rows.lengths).sides
+        known = first.point.y if prices and prices.levels else None
+        sides = np.where(rows.held(first.sides), first.sides, near)
+        if known is not None and statement.constraints < known.size:
+            known = None
+        if found := balancing(statement, v, sides, known):
+            yield Start(*found, [])
     yield first
     if is_thorough and rows.matrix.shape[0]:
         conflict = _CONFLICT * (terms + rows.lengths * norm(v) / v.size**0.5)

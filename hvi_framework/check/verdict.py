@@ -9,7 +9,7 @@ import numpy as np
 
 from hvi_framework.arrays import Array, magnitude, norm
 from hvi_framework.check.polishing import Polished, Polisher
-from hvi_framework.check.starts import starts
+from hvi_framework.check.starts import FEW_PIVOTS, starts
 from hvi_framework.check.statement import Statement, read
 from hvi_framework.check.touching import blur_of_touching
 from hvi_framework.errors import Diverged
@@ -19,8 +19,6 @@ from hvi_framework.scopes import remembered
 
 #: A thorough check may pivot this many times for each row, within about this many operations.
 _PIVOTS, _OPERATIONS = 5, 3e10
-#: One that is only worth a try, and any check of a large problem, gets this many pivots.
-FEW_PIVOTS = 6
 
 
 class Verdict(NamedTuple):
@@ -92,7 +90,7 @@ class Check:
         found: Polished | None = None
         with np.errstate(all="ignore"), suppress(Diverged):
             for start in starts(statement, x, radius, prices, is_thorough):
-                if found := Polisher(statement, start, tol, ties).run(pivots):
+                if found := Polisher(statement, start, tol, ties).run(min(pivots, start.pivots)):
                     break
         blur = 0.0
         with np.errstate(all="ignore"), suppress(Diverged):

@@ -81,6 +81,9 @@ class Optima:
         that is the answer, with no need for the derivatives that this set rests on.
     loosened
         The optima if near ties counted as ties, if this level has any.
+    postsolve
+        The set fixes variables that its rows hold anyway. This moves the multipliers which the next
+        level finds for those bounds back to the rows.
     """
 
     constraints: Constraints
@@ -94,3 +97,4 @@ class Optima:
     is_solution: Callable[[Array], bool] | None = None
     wider: "Optima | None" = None
     loosened: "Optima | None" = None
+    postsolve: Callable[[Multipliers], Multipliers] | None = None

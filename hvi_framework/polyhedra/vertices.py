@@ -7,6 +7,7 @@ made of, so neither units nor a huge penalty elsewhere can hide a difference.
 """
 
 import math
+from functools import partial
 
 import attrs
 import numpy as np
@@ -19,7 +20,7 @@ from hvi_framework.linalg.exact import exact_remainder
 from hvi_framework.polyhedra.certificates import refuse_empty, refuse_ray
 from hvi_framework.polyhedra.constraints import Constraints, Mask, submatrix
 from hvi_framework.polyhedra.highs import ATTEMPTS, Simplex
-from hvi_framework.polyhedra.optima import NEAR_TIE, NOISE, TIE, Optima, largest_price
+from hvi_framework.polyhedra.optima import NEAR_TIE, NOISE, TIE, Multipliers, Optima, largest_price
 from hvi_framework.polyhedra.reduction import MISFIT, Reduction, reduce, typical
 
 #: Rounding is measured by this many random disturbances; fewer could all cancel by chance.
@@ -78,6 +79,12 @@ class _Vertex:
             reduced, prices = reduced - region.normal(change), prices + change
         prices[:size] = np.where(self.basic[:size], 0, reduced)
         return prices
+
+    def shares(self, forces: Array) -> Array:
+        """The multipliers outside the basis that balance these forces, without their rounding."""
+        prices = self._prices(forces)
+        terms = abs(forces) + self.region.absolute.transpose @ abs(prices[forces.size :])
+        return np.where(abs(prices) > NOISE * self._dual_scales(terms), prices, 0.0)
 
     def repair(self) -> float:
         """The length of the pivot that would remove the worst violation.
@@ -197,7 +204,20 @@ def _face(reduction: Reduction, vertex: _Vertex, ties: float, unit: float) -> Op
     error = (norm(drift[visible]) + unknown) / magnitude(x[visible])
     blur = norm((drift * still)[visible]) + unknown
     prices = reduction.multipliers(unit * vertex.multipliers * (tight | (region.lower == region.upper)))
-    return Optima(face, x, error, blur, flaw + EPS, multipliers=(prices,))
+    postsolve = partial(_postsolved, reduction, vertex, still)
+    return Optima(face, x, error, blur, flaw + EPS, multipliers=(prices,), postsolve=postsolve)
+
+
+def _postsolved(
+    reduction: Reduction, vertex: _Vertex, still: Mask, multipliers: Multipliers
+) -> Multipliers:
+    """Moves along the face leave the ``still`` variables alone, so only tight rows take a share."""
+    bounds, rows = (part.copy() for part in multipliers)
+    forces = (bounds[: still.size] * still)[reduction.free] * reduction.units
+    on_bounds, on_rows = reduction.multipliers(vertex.shares(forces))
+    bounds[: still.size] = bounds[: still.size] * ~still + on_bounds
+    rows[: on_rows.size] += on_rows
+    return bounds, rows
 
 
 def _solve(constraints: Constraints, cost: Array, reduction: Reduction, slope: Array) -> _Vertex:

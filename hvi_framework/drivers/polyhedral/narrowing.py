@@ -40,7 +40,9 @@ def narrow(level: Level, below: Optima | None, ties: float) -> Optima:
             given, "The upper level's part of the solutions" if earlier else "The feasible set"
         )
         raise
-    x = found.x[: given.visible]
+    x, multipliers = found.x[: given.visible], found.multipliers[0]
+    if multipliers and earlier and earlier[0].postsolve:
+        multipliers = earlier[0].postsolve(multipliers)
     is_sound = all(each.is_solution(x) for each in earlier if each.is_solution)
     inherited = sum(each.blur for each in earlier) if is_sound else math.inf
     return attrs.evolve(
@@ -49,7 +51,7 @@ def narrow(level: Level, below: Optima | None, ties: float) -> Optima:
         error=found.error + inherited / magnitude(x),
         blur=found.blur + inherited,
         residual=max([found.residual, *(each.residual for each in earlier)]),
-        multipliers=(earlier[0].multipliers if earlier else ()) + found.multipliers,
+        multipliers=(earlier[0].multipliers if earlier else ()) + (multipliers,),
         near_ties=found.near_ties + sum(each.near_ties for each in earlier),
     )
 
@@ -85,6 +87,11 @@ def _solutions(level: Level, region: Constraints, hint: Array | None, ties: floa
         found = linear_optima(split, field.offset, ties, hint)
     else:
         found = monotone_optima(split, field, hint, ties, level.modulus > 0 or bool(entropy.all()))
+    if found.multipliers[0] and found.x.size >= split.size:
+        # With those of the fixed variables, which the solvers never saw.
+        (bounds, rows), is_fixed = found.multipliers[0], (split.lower == split.upper)[: split.size]
+        rest = field(found.x[: split.size]) - split.transpose @ rows
+        found = attrs.evolve(found, multipliers=((np.where(is_fixed, rest, bounds), rows),))
     if either.size and found.constraints.size >= split.size:
         found = _without_negative_parts(found, region, either)
     blur = 10 * shift * math.sqrt(size)
@@ -123,4 +130,5 @@ def _without_negative_parts(
     matrix = submatrix(face.matrix, kept[face.size :], kept[: face.size])
     smaller = Constraints(matrix, lower[kept], upper[kept], face.auxiliary - count)
     loosened = found.loosened and _without_negative_parts(found.loosened, region, columns)
-    return attrs.evolve(found, constraints=smaller, x=found.x[kept[: face.size]], loosened=loosened)
+    x = found.x[kept[: face.size]]
+    return attrs.evolve(found, constraints=smaller, x=x, loosened=loosened, postsolve=None)
