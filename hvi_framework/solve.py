@@ -13,6 +13,7 @@ from hvi_framework import registry
 from hvi_framework.arrays import as_count, as_number
 from hvi_framework.check.verdict import Check
 from hvi_framework.choosing import build_method, check_fit, find_specialist
+from hvi_framework.drivers.restriction import on_affine_hull
 from hvi_framework.errors import InputError
 from hvi_framework.method import Method
 from hvi_framework.polyhedra.optima import TIE
@@ -99,6 +100,8 @@ def solve(
         max_seconds = as_number(max_seconds, "max_seconds", above=0)
     name, method = build_method(method, options)
     problem, start = starting(problem, x0)
+    if method.objection(problem):
+        problem = on_affine_hull(problem)
     handover: dict[str, str] = {}
     if specialist := find_specialist(method, problem):
         handover["route"], method = f"the specialised method {specialist[0]}", specialist[1]

@@ -123,7 +123,7 @@ class Polisher:
                 return None
             doubt = self._doubt(judgement, allowed)
             if doubt is not None:
-                return Polished(point.x, error + doubt + self._shallow(judgement), self._here)
+                return Polished(point.x, error + doubt + self._shallow(judgement) + self._forgiven(judgement), self._here)
         return None
 
     @property
@@ -250,7 +250,7 @@ class Polisher:
         moves = _MARGIN * solved.noise.change.x + abs(solved.step.change.x)
         error = norm(moves[:visible]) + EPS * norm(solved.point.x[:visible])
         if np.any(self._conflict):
-            gaps = abs(solved.step.left[0]) + solved.piece.rows.softness * 0
+            gaps = abs(solved.step.left[0])
             gaps[:size] = 0
             error += _MARGIN * norm(solved.piece.probed(solved.system, gaps, 0 * gaps).change.x[:visible])
         return error
@@ -277,6 +277,16 @@ class Polisher:
         self.sides = self.sides + chosen * np.where(w - least < greatest - w, -1, 1)[: chosen.size]
         self._released |= chosen
         return None
+
+    def _forgiven(self, judgement: Judgement) -> float:
+        """The move that takes back the violations which were forgiven as a conflict."""
+        solved, size = judgement.solved, judgement.solved.point.x.size
+        if not np.any(self._conflict):
+            return 0.0
+        units = solved.units[:size]
+        rates = np.sqrt(solved.piece.rows.squares.values(units**2))
+        moves = np.maximum(-judgement.slacks, 0) / np.where(rates > 0, rates, np.inf)
+        return norm(moves) * float(units.max())
 
     def _shallow(self, judgement: Judgement) -> float:
         """The move that takes back a violation within rounding, where it meets a shallow angle."""

@@ -10,8 +10,10 @@ from hvi_framework.arrays import Array, magnitude, norm
 from hvi_framework.check.curved import Multipliers
 from hvi_framework.check.multipliers import balancing
 from hvi_framework.check.pieces import Point
+from hvi_framework.check.rows import Rows
 from hvi_framework.check.statement import Statement
 from hvi_framework.polyhedra.optima import Prices
+from hvi_framework.polyhedra.reduction import ROUNDED_ZERO
 
 #: A row with less slack than this share of its terms is touched.
 _TOUCHING = 1e-12
@@ -63,18 +65,26 @@ def starts(
     if prices is not None:
         first = _with_prices(statement, first, prices)
     if is_thorough and v.size > _FEW_UNKNOWNS and not statement.curved:
+        first = first._replace(conflict=_rounded_zeros(rows))
         yield first._replace(pivots=0 if prices else FEW_PIVOTS)
-        near = touched(reach * rows.lengths).sides
-        known = first.point.y if prices and prices.levels else None
-        sides = np.where(rows.held(first.sides), first.sides, near)
-        if known is not None and statement.constraints < known.size:
-            known = None
-        if found := balancing(statement, v, sides, known):
-            yield Start(*found, [])
+        sides = np.where(rows.held(first.sides), first.sides, touched(reach * rows.lengths).sides)
+        has_all = prices is not None and prices.levels and statement.constraints == none.size
+        if found := balancing(statement, v, sides, first.point.y if has_all else None):
+            yield Start(*found, [], first.conflict)
     yield first
     if is_thorough and rows.matrix.shape[0]:
-        conflict = _CONFLICT * (terms + rows.lengths * norm(v) / v.size**0.5)
+        conflict = _CONFLICT * (terms + rows.lengths * norm(v) / v.size**0.5) + _rounded_zeros(rows)
         yield touched(conflict + reach * rows.lengths)._replace(conflict=conflict)
+
+
+def _rounded_zeros(rows: Rows) -> Array:
+    """The gap that each row may have from limits such as 1e-16, which stand for zero."""
+    ends = abs(np.array([rows.lower, rows.upper]))
+    own = np.where(ends <= ROUNDED_ZERO * np.minimum(rows.lengths, 1), ends, 0).max(axis=0)
+    if not own.any():
+        return own
+    # Rows that share variables pass their gaps on, so each is forgiven the largest.
+    return np.asarray(4 * (own / np.where(own > 0, rows.lengths, 1)).max() * rows.lengths)
 
 
 def _with_prices(statement: Statement, start: Start, prices: Prices) -> Start:

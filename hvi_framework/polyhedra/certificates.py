@@ -8,7 +8,7 @@ from hvi_framework.arrays import Array, Matrix, norm
 from hvi_framework.errors import InputError, listed
 from hvi_framework.polyhedra.constraints import Constraints, rescaled, row_maxima
 from hvi_framework.polyhedra.highs import Simplex
-from hvi_framework.polyhedra.reduction import reduce, typical, typical_limit
+from hvi_framework.polyhedra.reduction import reduce, singletons, typical, typical_limit, without_singletons
 
 #: A certificate's margin must be this share of its terms: far above rounding, and ten times
 #: the tolerance of the linear programme that found it.
@@ -63,12 +63,28 @@ def refuse_empty(constraints: Constraints, name: str = "The feasible set") -> No
     conflict = _conflict(constraints)
     if conflict is None:
         return
-    size = constraints.size
+    raise _empty(conflict, constraints.size, name)
+
+
+def renumbered(error: EmptySet, given: Constraints, name: str) -> EmptySet:
+    """The conflict of a set `without_singletons`, in the numbering of the set as it was given."""
+    size, single = given.size, singletons(given)
+    if without_singletons(given) is given:
+        single[:] = False
+    rows, bounds = np.flatnonzero(~single)[list(error.rows)], np.array(error.bounds, dtype=np.intp)
+    # A bound of the conflict may have come from any row of one entry in that variable.
+    columns = given.matrix.indices[given.matrix.indptr[:-1][single]]
+    rows = np.union1d(rows, np.flatnonzero(single)[np.isin(columns, bounds)])
+    bounds = bounds[np.isfinite(given.lower[bounds]) | np.isfinite(given.upper[bounds])]
+    return _empty(np.append(bounds, size + rows), size, name)
+
+
+def _empty(conflict: NDArray[np.intp], size: int, name: str) -> EmptySet:
     rows, bounds = conflict[conflict >= size] - size, conflict[conflict < size]
     names = listed([f"x[{j}]" for j in bounds], 8, quoted=False)
     parts = [f"row {listed(rows.tolist(), 8)}"] if rows.size else []
     parts += [f"the bounds of {names}"] if bounds.size else []
-    raise EmptySet(
+    return EmptySet(
         f"{name} is empty: these constraints contradict each other: {' and '.join(parts)}. "
         "Relax one of them.",
         tuple(rows.tolist()),
@@ -90,6 +106,27 @@ def _conflict(constraints: Constraints) -> NDArray[np.intp] | None:
     lower, upper, count = lower / units, upper / units, matrix.shape[0]
     if not count:
         return None
+    region, centre, zoom = Constraints(matrix, lower, upper), np.zeros(size), 1.0
+    for _ in range(2):
+        shift = region.values(centre)
+        found = _least_violation(Constraints(matrix, zoom * (lower - shift), zoom * (upper - shift)))
+        if found is None:
+            return None
+        if (support := _proven(region, found[1])) is not None:
+            return support
+        # The tolerance of HiGHS may have hidden a narrow conflict, so it is magnified.
+        centre = region.clip(found[0])
+        violation = region.violation(region.values(centre)).max()
+        if violation <= _REMAINDER:
+            break
+        zoom = 1e-3 / violation
+    return None
+
+
+def _least_violation(region: Constraints) -> tuple[Array, Array] | None:
+    """The point within the bounds that misses the rows least, and the rows' multipliers."""
+    matrix, size, lower, upper = region.matrix, region.size, region.lower, region.upper
+    count = matrix.shape[0]
     slack, none = sparse.csr_array(np.ones((count, 1))), np.full(count, np.inf)
     elastic = Constraints(
         sparse.block_array([[matrix, slack], [matrix, -slack]], format="csr"),
@@ -99,15 +136,21 @@ def _conflict(constraints: Constraints) -> NDArray[np.intp] | None:
     programme = Simplex(elastic, np.append(np.zeros(size), 1.0))
     if programme.run() != "optimal":
         return None
-    rows = programme.multipliers[size + 1 :].reshape(2, count).sum(axis=0)
-    rows[abs(rows) <= _REMAINDER] = 0
-    bounds = -(rows @ matrix)
-    bounds[abs(bounds) <= _REMAINDER * (abs(rows) @ abs(matrix))] = 0
-    multipliers = np.append(bounds, rows)
+    return programme.x[:size], programme.multipliers[size + 1 :].reshape(2, count).sum(axis=0)
+
+
+def _proven(region: Constraints, rows: Array) -> NDArray[np.intp] | None:
+    """The support of the rows' multipliers and of those of the bounds, if they prove a conflict."""
+    rows = np.where(abs(rows) > _REMAINDER, rows, 0.0)
+    bounds, sizes = -(rows @ region.matrix), abs(rows) @ abs(region.matrix)
+    is_rounding = abs(bounds) <= _REMAINDER * sizes
+    remainder = (abs(bounds) / (sizes + 1e-300)).max(initial=0.0, where=is_rounding)
+    multipliers = np.append(np.where(is_rounding, 0.0, bounds), rows)
     support = np.flatnonzero(multipliers)
-    terms = multipliers[support] * np.where(multipliers > 0, lower, upper)[support]
+    terms = multipliers[support] * np.where(multipliers > 0, region.lower, region.upper)[support]
     # A limit such as 1e-17 is the rounding of a zero, so no sum counts as less than a typical one.
-    least = _MARGIN * abs(terms).sum() + _REMAINDER * abs(rows).sum()
+    margin = _REMAINDER + _MARGIN / _REMAINDER * remainder
+    least = margin * abs(terms).sum() + _REMAINDER * abs(rows).sum()
     return support if terms.sum() > least else None
 
 

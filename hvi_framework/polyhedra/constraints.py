@@ -64,6 +64,12 @@ def touching(values: Array, lower: Array, upper: Array, slack: Array) -> tuple[M
     return values - lower <= slack, upper - values <= slack
 
 
+def crosses(lower: Array, upper: Array) -> Mask:
+    """Where a lower limit is above an upper one by more than either may have been rounded."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(lower - upper > 8 * EPS * np.clip(abs(lower), 1, 1e300))
+
+
 def row_basis(rows: Array) -> tuple[Array, NDArray[np.intp]]:
     """Orthonormal columns that span the rows of a dense matrix, and rows that do so too."""
     lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
@@ -223,6 +229,7 @@ class Constraints:
         lower, upper = mine.lower.copy(), mine.upper.copy()
         lower[:size] = np.maximum(lower[:size], other.lower[:size])
         upper[:size] = np.minimum(upper[:size], other.upper[:size])
+        lower = np.where(crosses(lower, upper), lower, np.minimum(lower, upper))
         both = attrs.evolve(mine, lower=lower, upper=upper)
         if not other.matrix.shape[0] and np.array_equal([lower, upper], [self.lower, self.upper]):
             return self

@@ -8,7 +8,7 @@ import numpy as np
 from hvi_framework.arrays import EPS, Array, norm
 from hvi_framework.errors import Stalled
 from hvi_framework.linalg.jacobians import ResolventJacobian
-from hvi_framework.polyhedra.certificates import EmptySet, refuse_empty
+from hvi_framework.polyhedra.certificates import EmptySet, refuse_empty, renumbered
 from hvi_framework.polyhedra.conditions import Candidate
 from hvi_framework.polyhedra.constraints import Constraints, row_basis, submatrix
 from hvi_framework.polyhedra.fields import Field
@@ -58,8 +58,10 @@ class Projector:
                 self._last = next(
                     solutions(self._constraints, field, hint, not self._constraints.auxiliary)
                 )
-            except (Stalled, EmptySet):
+            except (Stalled, EmptySet) as reason:
                 refuse_empty(self._original, self._name)  # in the caller's own numbering
+                if isinstance(reason, EmptySet):
+                    raise renumbered(reason, self._original, self._name) from None
                 raise
         held = self._last.reduction.spread(self._last.candidate.sides)
         return self._last.x, (held + ~self._last.reduction.kept)[self._reduction.kept]

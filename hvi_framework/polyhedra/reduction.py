@@ -8,14 +8,18 @@ from hvi_framework.arrays import EPS, Array
 from hvi_framework.polyhedra.constraints import (
     Constraints,
     Mask,
+    crosses,
     rescaled,
     row_maxima,
     submatrix,
     with_entries,
 )
+from hvi_framework.polyhedra.optima import NOISE
 
 #: A row of fixed variables that is off by more than this share of its terms needs a closer look.
 MISFIT = 1e3 * EPS
+#: A limit below this is the rounding of a zero, as ``0.3 − 0.1 − 0.2`` is, unless all are small.
+ROUNDED_ZERO = 1e-12
 
 
 def power_of_two(values: Array | float) -> Array:
@@ -33,10 +37,20 @@ def typical(values: Array) -> float:
 
 def typical_limit(lower: Array, upper: Array) -> float:
     """A unit for ``x``. Limits that force it from zero outweigh huge ones that stand for none."""
-    forcing = np.append(lower[lower > 0], upper[upper < 0])
-    unit = typical(np.append(lower, upper))
-    forcing = forcing[abs(forcing) > EPS * unit]
+    forcing, limits = np.append(lower[lower > 0], upper[upper < 0]), abs(np.append(lower, upper))
+    largest = limits.max(initial=0.0, where=limits < np.inf)
+    zero = ROUNDED_ZERO * min(largest, 1.0) if largest > NOISE else largest
+    unit = typical(limits[limits > zero])
+    forcing = forcing[abs(forcing) > max(EPS * unit, zero)]
     return min(unit, 1024 * typical(forcing)) if forcing.size else unit
+
+
+def singletons(constraints: Constraints) -> Mask:
+    """The rows of one entry."""
+    matrix = constraints.matrix
+    single: Mask = np.diff(matrix.indptr) == 1
+    single[single] = matrix.data[matrix.indptr[:-1][single]] != 0
+    return single
 
 
 def without_singletons(constraints: Constraints) -> Constraints:
@@ -45,9 +59,7 @@ def without_singletons(constraints: Constraints) -> Constraints:
     Bounds that would cross by rounding meet instead. If they cross by more, the rows stay, so
     that the solvers find the conflict.
     """
-    matrix, size = constraints.matrix, constraints.size
-    single = np.diff(matrix.indptr) == 1
-    single[single] = matrix.data[matrix.indptr[:-1][single]] != 0
+    matrix, size, single = constraints.matrix, constraints.size, singletons(constraints)
     if not single.any():
         return constraints
     places = matrix.indptr[:-1][single]
@@ -58,7 +70,7 @@ def without_singletons(constraints: Constraints) -> Constraints:
     lower, upper = constraints.lower[:size].copy(), constraints.upper[:size].copy()
     np.maximum.at(lower, columns, ends[0])
     np.minimum.at(upper, columns, ends[1])
-    if (lower - upper > 8 * EPS * abs(lower)).any():
+    if crosses(lower, upper).any():
         return constraints
     lower, upper = constraints.clip(np.minimum(lower, upper)), constraints.clip(upper)
     return Constraints(

@@ -203,7 +203,9 @@ def _face(reduction: Reduction, vertex: _Vertex, ties: float, unit: float) -> Op
     face = constraints.holding(reduction.spread(tight * vertex.multipliers)).fixing(still, x)
     error = (norm(drift[visible]) + unknown) / magnitude(x[visible])
     blur = norm((drift * still)[visible]) + unknown
-    prices = reduction.multipliers(unit * vertex.multipliers * (tight | (region.lower == region.upper)))
+    is_real = abs(vertex.multipliers) > NOISE * vertex.multiplier_scales
+    is_priced = tight | (is_real & (region.lower == region.upper))
+    prices = reduction.multipliers(unit * vertex.multipliers * is_priced)
     postsolve = partial(_postsolved, reduction, vertex, still)
     return Optima(face, x, error, blur, flaw + EPS, multipliers=(prices,), postsolve=postsolve)
 

@@ -57,5 +57,15 @@ def separation(first: Resolvent, second: Resolvent, shape: Shape) -> float:
         # A common point would have to lie at least a billion gaps away.
         if norm(y - previous) + EPS * norm(y) <= 1e-9 * gap:
             # An inexact projection leaves a gap between sets that touch.
-            return 0.0 if 0 in (first.value(y), second.value(other)) else gap
+            if 0 in (first.value(y), second.value(other)):
+                return 0.0
+            reach = _reach(first, y - other) + _reach(second, other - y)
+            return gap if EPS * reach <= 1e-9 * gap else 0.0
     return 0.0
+
+
+def _reach(region: Resolvent, normal: Array) -> float:
+    """How far a curved set extends behind a normal. Its projection is rounded on that scale."""
+    if region.is_polyhedral or not region.is_bounded:
+        return 0.0
+    return norm(region.resolve(-1e100 / norm(normal) * normal, 1.0))

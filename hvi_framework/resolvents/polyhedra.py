@@ -1,6 +1,7 @@
 """General polyhedra."""
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +12,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from hvi_framework import options
 from hvi_framework.arrays import Array, Matrix, Shape, as_array, as_matrix, check_size, point
-from hvi_framework.errors import InputError
+from hvi_framework.errors import InputError, Stalled
 from hvi_framework.linalg.jacobians import ResolventJacobian
 from hvi_framework.linalg.sums import dense
 from hvi_framework.polyhedra.certificates import Unbounded
-from hvi_framework.polyhedra.constraints import Constraints
+from hvi_framework.polyhedra.constraints import Constraints, crosses
 from hvi_framework.polyhedra.hull import movable
 from hvi_framework.polyhedra.optima import TIE
 from hvi_framework.polyhedra.projection import Projector
@@ -156,7 +157,8 @@ class Polyhedron(LinearSet):
         if size <= FEW_UNKNOWNS or not any(
             map(sparse.issparse, (self.matrix, self.equality_matrix))
         ):
-            self._project(np.zeros(size))
+            with suppress(Stalled):  # then it is not known to be empty, and a run will say why
+                self._project(np.zeros(size))
 
     @property
     def _row_limits(self) -> tuple[Array, Array]:
@@ -183,12 +185,13 @@ class Polyhedron(LinearSet):
         constraints = Constraints.of(size, self.matrix, self._row_limits, (self.lower, self.upper))
         if self.equality_matrix is not None:
             constraints &= Constraints.of(size, self.equality_matrix, (self.equality_rhs,) * 2)
-        return PolyhedralTerms(constraints)
+        lower = np.minimum(constraints.lower, constraints.upper)  # where rounding crossed them
+        return PolyhedralTerms(attrs.evolve(constraints, lower=lower))
 
 
 def _refuse_crossed(lower: Array, upper: Array, lower_name: str, upper_name: str) -> None:
     lower, upper = np.broadcast_arrays(lower.ravel(), upper.ravel())
-    for index in np.flatnonzero((lower > upper) | np.isposinf(lower) | np.isneginf(upper)):
+    for index in np.flatnonzero(crosses(lower, upper) | np.isposinf(lower) | np.isneginf(upper)):
         raise InputError(
             f"Polyhedron is empty at index [{index}]: {lower_name} is {lower[index]:g} and "
             f"{upper_name} is {upper[index]:g}. Correct or swap the bounds."

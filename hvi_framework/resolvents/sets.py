@@ -21,7 +21,7 @@ from hvi_framework.errors import InputError
 from hvi_framework.linalg.equations import Contradiction, orthonormal_equations
 from hvi_framework.linalg.jacobians import ResolventJacobian
 from hvi_framework.linalg.sums import dense
-from hvi_framework.polyhedra.constraints import Constraints
+from hvi_framework.polyhedra.constraints import Constraints, crosses
 from hvi_framework.resolvents.base import ConvexSet, PolyhedralTerms
 
 
@@ -45,7 +45,7 @@ class Box(ConvexSet):
                 f"Box lower has shape {shapes[0]} and upper has shape {shapes[1]}. Make them match."
             )
         lower, upper = np.broadcast_arrays(self.lower, self.upper)
-        empty = (lower > upper) | np.isposinf(lower) | np.isneginf(upper)
+        empty = crosses(lower, upper) | np.isposinf(lower) | np.isneginf(upper)
         if empty.any():
             index = tuple(np.argwhere(empty)[0].tolist())
             where = f" at index {list(index)}" if index else ""
@@ -53,6 +53,8 @@ class Box(ConvexSet):
                 f"Box is empty{where}: lower is {lower[index]:g} and upper is {upper[index]:g}. "
                 "Correct or swap the bounds."
             )
+        if (lower > upper).any():  # by rounding
+            object.__setattr__(self, "lower", np.minimum(lower, upper))
 
     def _project(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)

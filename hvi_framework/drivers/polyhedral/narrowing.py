@@ -10,7 +10,7 @@ from scipy import sparse
 from hvi_framework.arrays import Array, Matrix, magnitude
 from hvi_framework.drivers.polyhedral.levels import Level
 from hvi_framework.errors import Stalled
-from hvi_framework.polyhedra.certificates import EmptySet, refuse_empty
+from hvi_framework.polyhedra.certificates import EmptySet, refuse_empty, renumbered
 from hvi_framework.polyhedra.constraints import Constraints, submatrix
 from hvi_framework.polyhedra.fields import Field, smoothing
 from hvi_framework.polyhedra.monotone import monotone_optima
@@ -30,16 +30,15 @@ def narrow(level: Level, below: Optima | None, ties: float) -> Optima:
         return next(each for each in earlier if each.constraints is given)
     try:
         found = _solutions(level, without_singletons(given), hint, ties)
-    except EmptySet:
+    except EmptySet as conflict:
         if hint is not None:
             raise Stalled(
                 "Rounding errors hide the set of solutions. Rescale the problem."
             ) from None
         # The conflict is found again, to be given in the caller's own numbering.
-        refuse_empty(
-            given, "The upper level's part of the solutions" if earlier else "The feasible set"
-        )
-        raise
+        name = "The upper level's part of the solutions" if earlier else "The feasible set"
+        refuse_empty(given, name)
+        raise renumbered(conflict, given, name) from None
     x, multipliers = found.x[: given.visible], found.multipliers[0]
     if multipliers and earlier and earlier[0].postsolve:
         multipliers = earlier[0].postsolve(multipliers)

@@ -9,6 +9,7 @@ import numpy as np
 from hvi_framework.arrays import Array, Shape, as_number
 from hvi_framework.drivers.polyhedral.levels import prepare
 from hvi_framework.drivers.polyhedral.narrowing import narrow
+from hvi_framework.drivers.restriction import on_affine_hull
 from hvi_framework.errors import InputError
 from hvi_framework.polyhedra.constraints import Mask
 from hvi_framework.polyhedra.hull import movable
@@ -104,7 +105,7 @@ def solution_set(problem: Problem, *, ties: float = TIE) -> SolutionSet:
         raise InputError(f"solution_set takes a Problem, not {type(problem).__name__}.")
     ties = as_number(ties, "ties", at_least=0, below=1)
     problem, x = starting(problem, None)
-    optima = None
+    problem, optima = on_affine_hull(problem), None
     for name, inclusion in (("lower", problem.lower), ("upper", problem.upper)):
         if inclusion is None:
             continue
