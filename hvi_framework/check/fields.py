@@ -12,8 +12,10 @@ from hvi_framework.check.matrices import count_nonzero, plus_diagonal, squared, 
 from hvi_framework.check.rows import Group
 from hvi_framework.errors import Diverged
 from hvi_framework.linalg.sums import MatrixSum, dense
+from hvi_framework.operators.affine import Affine, Isotropic
 from hvi_framework.operators.base import Operator
 from hvi_framework.operators.estimates import Map, guarded, rounding_sample
+from hvi_framework.operators.linear import Linear
 from hvi_framework.polyhedra.constraints import padded
 from hvi_framework.polyhedra.fields import Field, smoothing
 
@@ -70,14 +72,22 @@ class Tangent:
 
 
 def stored_parts(operator: Operator, x: Array) -> tuple[list[Matrix], Array, list[Group]]:
-    """An affine operator as matrices, an offset, and soft rows for each ``AᵀA``."""
-    matrices, offset, fits, shift = [], np.zeros(x.size), [], 0.0
+    """An affine operator as matrices, an offset, and soft rows for each ``AᵀA``.
+
+    Below the offset is the size of the terms that it was found from.
+    """
+    matrices, offset, fits, shift = [], np.zeros((2, x.size)), [], 0.0
     for weight, term in operator._affine_terms:
         if fit := getattr(term, "_fit", None):
             fits.append(Group(_stored(fit[0]), fit[1], fit[1], softness=1 / weight))
             continue
         parts = MatrixSum.of(term.jacobian(x))
-        offset, shift = offset + weight * term(0 * x).ravel(), shift + weight * parts.shift
+        if isinstance(term, Affine | Isotropic | Linear):
+            offset[0] += weight * term(0 * x).ravel()
+        else:  # it need not be defined at the origin
+            image = parts @ x.ravel()
+            offset += weight * np.array([term(x).ravel() - image, abs(image)])
+        shift += weight * parts.shift
         for factor, matrix in parts.terms:
             matrix = _stored(matrix)
             matrices.append(matrix if weight * factor == 1 else weight * factor * matrix)

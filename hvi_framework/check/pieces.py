@@ -13,7 +13,7 @@ from hvi_framework.check.rows import Rows
 from hvi_framework.check.systems import Block, System
 from hvi_framework.linalg.exact import exact_remainder
 from hvi_framework.polyhedra.constraints import Mask
-from hvi_framework.polyhedra.optima import NOISE, largest_price
+from hvi_framework.polyhedra.optima import NOISE, TIE, largest_price
 
 #: Random disturbances by which rounding is measured. Sparse factors get only a few at first.
 _PROBES, _FEW_PROBES = 12, 3
@@ -173,7 +173,7 @@ class Piece:
         """The size of what is summed into each right-hand side, as a root of a sum of squares."""
         squares, size, (x, y, d, w) = self.rows.squares, self.rows.size, point
         values = squares.values(x * x) + self.rows.limits(self.sides) ** 2
-        prices = np.minimum(squares.transpose @ y[size:] ** 2, self._largest_price(x) ** 2)
+        prices = np.minimum(squares.transpose @ y[size:] ** 2, np.square(self._largest_price(x)))
         first = np.append(self.lower.squared_terms(x) + prices, values[size:])
         if self.upper is None:
             return np.sqrt(first), 0 * first
@@ -225,6 +225,18 @@ class Solved:
     point: Point
     step: Step
     noise: Noise
+
+    def from_origin(self, tol: float) -> "Solved | None":
+        """The shortest solution on the same piece, if this one is so far out that it hides a ray.
+
+        Far enough along a ray, rounding explains any imbalance.
+        """
+        piece, x = self.piece, self.point.x
+        for level in filter(None, (piece.lower, piece.upper)):
+            constants = np.where(level.value != 0, TIE * abs(level.value), np.inf)
+            if (NOISE * np.sqrt(level.squared_terms(x)) > constants).any():
+                return piece.solve(self.system, Point(*(0 * part for part in self.point)), tol)
+        return None
 
     def reprobed(self) -> "Solved":
         """With rounding measured by more samples."""

@@ -136,6 +136,11 @@ class Judgement:
             rays.append(drift * (largest > 0) * (sizes > _STILL * largest))
         return rays[0], rays[1]
 
+    @property
+    def has_ray(self) -> bool:
+        """Whether some equation has no solution."""
+        return any(ray.any() for ray in self._rays)
+
     @cached_property
     def faults(self) -> int:
         """The number of conditions that fail."""

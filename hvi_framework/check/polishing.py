@@ -119,6 +119,11 @@ class Polisher:
                     continue
                 if not self._is_level(solved):
                     return None
+            if self.statement.is_affine and not self._modulus(solved.piece):
+                shortest = solved.from_origin(self._tol)
+                if shortest and attrs.evolve(judgement, solved=shortest).has_ray:
+                    self.point, steps = Point(*(0 * part for part in self.point)), steps - 1
+                    continue
             if judgement.presses_on_upper_set:
                 return None
             doubt = self._doubt(judgement, allowed)

@@ -51,6 +51,28 @@ def balanced(block: Block) -> Array:
     return power_of_two(np.sqrt(factors))
 
 
+def _lengths(rows: Array) -> Array:
+    lengths = np.sqrt(np.square(rows).sum(axis=1, keepdims=True))
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def _null_space(rows: Array, zero: float, further: Array | None = None) -> tuple[Array, float]:
+    """An orthonormal basis, and the least singular value outside it, as a share of the largest.
+
+    The ``rows`` are given the same length, and any ``further`` ones are taken as they are.
+    """
+    rows = (rows / _lengths(rows))[rows.any(axis=1)]
+    rows = rows if further is None else np.vstack([rows, further[further.any(axis=1)]])
+    if not rows.size:
+        return np.eye(rows.shape[1]), 1.0
+    if not np.isfinite(rows).all():
+        raise np.linalg.LinAlgError
+    with one_thread(len(rows)):
+        _, values, right = linalg.svd(rows, len(rows) < rows.shape[1], check_finite=False)
+    rank = np.count_nonzero(values > zero * values[0])
+    return right[rank:].T, float(values[rank - 1] / values[0])
+
+
 class _Singular:
     """One block, with an orthonormal basis of its null space in balanced units.
 
@@ -68,28 +90,31 @@ class _Singular:
         # No solution moves a soft row, so those count as hard, which keeps their rank unsquared.
         moving = np.append(np.ones(size, bool), block.softness == 0)
         stack = matrix[:, moving]
-        lengths = np.sqrt(np.square(stack).sum(axis=1))
-        stack = stack / np.where(lengths > 0, lengths, 1.0)[:, None]
-        self.null, self.noise = np.zeros((order, 0)), zero
-        if stack.size:
-            with one_thread(order):
-                _, values, right = linalg.svd(stack, full_matrices=False, check_finite=False)
-            rank = np.count_nonzero(values > zero * values[0])
-            self.null = np.zeros((order, values.size - rank))
-            self.null[moving] = right[rank:].T
-            if rank:
-                self.noise = min(max(zero, 10 * EPS * values[0] / values[rank - 1]), 1e-3)
-            self.null[np.square(self.null).sum(axis=1) <= self.noise**2] = 0
+        if block.is_symmetric:  # then the point and the multipliers move apart from each other
+            points, least = _null_space(stack[:, :size], zero)
+            prices, angle = _null_space(stack[:size, size:], zero)
+            basis, least = np.zeros(np.add(points.shape, prices.shape)), min(least, angle)
+            basis[:size, : points.shape[1]], basis[size:, points.shape[1] :] = points, prices
+        else:  # the symmetric part vanishes there too, which keeps the rank of the rows unsquared
+            part = np.zeros((size, stack.shape[1]))
+            part[:, :size] = (stack[:size, :size] + stack[:size, :size].T) / 2
+            basis, least = _null_space(stack, zero, part / _lengths(stack[:size]))
+            angle = least if moving[size:].any() else 1.0
+        self.null, self.noise = np.zeros((order, basis.shape[1])), min(max(zero, 10 * EPS / least), 1e-3)
+        self.null[moving] = basis
+        self.null[np.square(self.null).sum(axis=1) <= self.noise**2] = 0
 
         matrix.flat[size * (order + 1) :: order + 1] = block.softness * units[size:] ** 2
         bordered = np.zeros((order + self.null.shape[1],) * 2)
         bordered[:order, :order], bordered[:order, order:] = matrix, self.null
         bordered[order:, :order] = self.null.T
-        self._solve = lu(bordered) if order else np.copy
+        # Nearly dependent rows must be the first pivots, or their angle is squared (Björck, 1967).
+        self._weights = np.where(np.arange(len(bordered)) < size, power_of_two(angle), 1.0)[:, None]
+        self._solve = lu(self._weights * bordered) if order else np.copy
 
     def solve(self, rhs: Array) -> Response:
         units, (order, count) = self.units[:, None], self.null.shape
-        solution = self._solve(np.vstack([units * rhs, np.zeros((count, rhs.shape[1]))]))
+        solution = self._solve(self._weights * np.vstack([units * rhs, np.zeros((count, rhs.shape[1]))]))
         left = self.null @ (self.null.T @ (units * rhs))
         return Response(units * solution[:order], left / units, units * left)
 

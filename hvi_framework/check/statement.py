@@ -101,13 +101,14 @@ def read(below: Inclusion, above: Inclusion | None, x: Array, is_guided: bool) -
     size, groups = region.size, [Group(region.matrix, region.lower[region.size :], region.upper[region.size :])]
     parts = []
     for number, (level, each) in enumerate(zip(levels, terms, strict=True)):
-        operator, matrices, offset, fits = level.operator, [], np.zeros(x.size), []
+        operator, matrices, offset, fits = level.operator, [], np.zeros((2, x.size)), []
         if operator.is_affine:
             matrices, offset, fits = stored_parts(operator, start)
         kinks, cost = _kinks(each, region)
         own = [*fits, *kinks, *(_upper_rows(each.constraints, region) if number else [])]
         groups += [g._replace(matrix=_widened(g.matrix, size), is_upper=number > 0) for g in own]
-        parts.append((matrices, np.pad(offset + cost, (0, region.auxiliary))))
+        offset[0] += cost
+        parts.append((matrices, np.pad(offset, ((0, 0), (0, region.auxiliary)))))
 
     curved = [attrs.evolve(t, matrix=_widened(t.matrix, size)) for f in found if f for t in f[1]]
     stored = [*(group.matrix for group in groups), *(m for each, _ in parts for m in each)]
@@ -119,7 +120,7 @@ def read(below: Inclusion, above: Inclusion | None, x: Array, is_guided: bool) -
     rows = Rows.bounds(region.lower[:size], region.upper[:size], is_dense).extended(groups)
     lower, *upper = (
         Smooth(
-            Tangent(summed(matrices, size, is_dense), offset),
+            Tangent(summed(matrices, size, is_dense), offset[0], noise=offset[1]),
             None if level.operator.is_affine else level.operator,
             x.shape,
             inside,

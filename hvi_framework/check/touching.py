@@ -10,7 +10,7 @@ import math
 import attrs
 import numpy as np
 
-from hvi_framework.arrays import Array, magnitude, norm
+from hvi_framework.arrays import EPS, Array, magnitude, norm
 from hvi_framework.check.curved import Multipliers
 from hvi_framework.check.polishing import Polished, Polisher
 from hvi_framework.check.starts import starts
@@ -38,6 +38,7 @@ def blur_of_touching(
             near = _MOVE * rounding + (radius * magnitude(v) * term.gain if found is None else 0.0)
             if (normal := term.normal(p, near)).any():
                 bend = term.linearise(v, Multipliers(0 * normal, normal)).radius
+                rounding = max(rounding, EPS * bend)  # that of the centre
                 width = max(width, math.sqrt(2 * rounding * max(bend, rounding)) / term.gain)
                 term = attrs.evolve(term, shift=-_MOVE * rounding * normal)
                 reach = max(reach, 2 * near / term.gain / magnitude(v))
@@ -56,4 +57,4 @@ def blur_of_touching(
     apart = norm(other.x - v)
     if apart + other.error <= width / _MARGIN + (0 if found else 30 * radius * magnitude(v)):
         return 0.0
-    return _MARGIN * width + (apart if found else 0.0)
+    return _MARGIN * width

@@ -7,7 +7,8 @@ made of, so neither units nor a huge penalty elsewhere can hide a difference.
 """
 
 import math
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -43,7 +44,6 @@ class _Vertex:
             np.flatnonzero(basic[:size]),
             size + np.flatnonzero(~basic[size:]),
         )
-        self._factors = splu(submatrix(region.matrix, ~basic[size:], basic[:size]).T)
         self._rng = np.random.default_rng(0)
 
         self.at_upper = abs(region.upper - near) < abs(near - region.lower)
@@ -57,6 +57,15 @@ class _Vertex:
         prices = region.absolute.transpose @ abs(self.multipliers[size:])
         self.multiplier_scales = self._dual_scales(abs(cost) + np.minimum(prices, largest_price(cost)))
         self._cost_scales = self._dual_scales(abs(cost))
+
+    @cached_property
+    def _factors(self) -> Any:
+        size = self.region.size
+        return splu(submatrix(self.region.matrix, ~self.basic[size:], self.basic[:size]).T)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the factors, which cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_factors"}
 
     def _dual_scales(self, terms: Array) -> Array:
         """How much each multiplier changes if the costs change by about ``terms``."""

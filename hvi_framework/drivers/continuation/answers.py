@@ -1,11 +1,12 @@
 """Turn the paths' estimates into answers: ask the check, and keep the best point of a stall."""
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
+from typing import Any
 
 import attrs
 
-from hvi_framework.arrays import Array
+from hvi_framework.arrays import EPS, Array
 from hvi_framework.check.verdict import Check, Verdict
 from hvi_framework.drivers.continuation.paths.ends import End
 from hvi_framework.drivers.continuation.paths.progress import Estimate, IllConditioned
@@ -17,8 +18,6 @@ from hvi_framework.problem import Problem
 
 #: With a coarser tolerance a path is too short to be tested.
 COARSEST_TOL = 1e-3
-#: After a stall, tolerances are tried in steps of this factor.
-_LADDER = 10.0
 #: A path is given up once the check has refused this many limits that it took for its end.
 _REFUSALS = 3
 #: The best point of a stalled path is taken to be this near to its active set, at most.
@@ -38,9 +37,11 @@ class Answers:
     #: The error that the path itself sees in the best point, which may be too small.
     rough_error: float = math.inf
     _best: Estimate | None = None
+    _seed: Mapping[str, Any] = attrs.field(factory=dict)
 
     def __call__(self, x0: Array, tol: float) -> Iterator[Estimate]:
         """Yield after each step of the paths, until they give up."""
+        self._seed = self.solver.rng.bit_generator.state
         try:
             yield from self._checked(x0, tol)
         except NotMonotone:
@@ -99,25 +100,38 @@ class Answers:
     def _coarser(
         self, x0: Array, best: Estimate, tol: float, known: Verdict | None
     ) -> Iterator[Estimate]:
-        """The answer at the finest coarser tolerance that the paths still reach."""
-        best = attrs.evolve(best, error=math.inf)
+        """The answer at the finest coarser tolerance that the paths reach, or their best point.
+
+        Tolerances are powers of ten. They rise until one is reached, and then fall while that helps.
+        """
+        rough, best = best.error, attrs.evolve(best, error=math.inf)
         if known is not None:
             best = attrs.evolve(best, x=known.x, error=known.error, multipliers=None)
-        finest, coarsest = _LADDER * tol, min(COARSEST_TOL, best.error / _LADDER)
-        trial = min(max(_LADDER * self.rough_error, finest), coarsest)
-        while finest * 0.99 <= trial <= coarsest:
-            found = yield from self._reached(x0, trial, best)
-            if found is None:
-                finest, trial = _LADDER * trial, min(_LADDER**2 * trial, coarsest)
-            else:
-                best, coarsest = found, min(trial, found.error) / _LADDER
-                trial = coarsest
+        untried = set(range(_exponent(2 * tol), _exponent(min(COARSEST_TOL, best.error / 10)) + 1))
+        power, is_rising = _exponent(10 * min(rough, 1.0)), True
+        power = min(max(power, min(untried, default=0)), max(untried, default=0))
+        while power in untried:
+            untried.remove(power)
+            found = yield from self._reached(x0, 10.0**power, best)
+            if found is not None:
+                best, is_rising = found, False
+                power = min(power, _exponent(found.error)) - 1
                 yield best
+                continue
+            is_better = best.error == math.inf and self._best and self._best.error < rough
+            if is_better and self._best:
+                rough, best = self._best.error, attrs.evolve(self._best, error=math.inf)
+                yield best
+            if is_rising := is_rising and max(untried, default=power) > power:
+                power = min(power + 2, max(untried))
+            elif is_better:
+                power -= 1
 
     def _reached(
         self, x0: Array, tol: float, best: Estimate
     ) -> Generator[Estimate, None, Estimate | None]:
-        """The answer at this tolerance, or None. Meanwhile ``best`` stands in for it."""
+        """What a run with this tolerance converges to, or None. Meanwhile ``best`` stands in."""
+        self.solver.rng.bit_generator.state = self._seed
         try:
             for estimate in self._checked(x0, tol):
                 if estimate.error <= tol:
@@ -129,3 +143,8 @@ class Answers:
         except (Stalled, Diverged):
             pass
         return None
+
+
+def _exponent(tol: float) -> int:
+    """That of the least power of ten which is not below ``tol``."""
+    return math.ceil(math.log10(max(tol, EPS)) - 1e-9)

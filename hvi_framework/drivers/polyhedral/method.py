@@ -125,23 +125,27 @@ class OptimalFace(Method):
                 continue
             steps = f"{route}; selection by {chosen.source}"
             found = _iterate(chosen, x0, steps, (below, chosen.multipliers[-1]))
-            yield self._checked(problem, found, chosen, is_thorough=outer is face)
+            yield self._checked(problem, found, chosen, is_wider=outer is not face)
         if upper.is_explicit and upper.is_affine:
             raise _short_of_tol() if lower.is_affine else _bends()
         yield from self._on_face(problem, face, route, x0, rng)
 
     def _checked(
-        self, problem: Problem, found: Iterate, optima: Optima, is_thorough: bool = True
+        self, problem: Problem, found: Iterate, optima: Optima, is_wider: bool = False
     ) -> Iterate:
         """The candidate as the check polishes it, with the error that the check measures."""
         check, prices = Check.of(problem), cast(Prices, found.multipliers)
         if (statement := check.statement(found.x, True)) is None:
-            return attrs.evolve(found, error_estimate=max(optima.error, EPS) if is_thorough else math.inf)
+            return attrs.evolve(found, error_estimate=max(optima.error, EPS))
         verdict = check(
-            statement, found.x, self._tol, prices=prices, ties=self.ties, is_thorough=is_thorough
+            statement, found.x, self._tol, prices=prices, ties=self.ties, is_thorough=not is_wider
         )
         if verdict.bounds(found.x)[0] > self._tol:  # it moved to a point that they do not fit
             found = attrs.evolve(found, multipliers=None)
+        elif is_wider and not verdict.is_final:
+            # At a flat root the conditions may fail. A solution that is the best of a set which
+            # holds them all needs none.
+            return attrs.evolve(found, error_estimate=max(optima.error, EPS))
         return attrs.evolve(found, x=verdict.x, error_estimate=max(verdict.error, EPS))
 
     def _on_face(
