@@ -84,6 +84,7 @@ def stored_parts(operator: Operator, x: Array) -> tuple[list[Matrix], Array, lis
         parts = MatrixSum.of(term.jacobian(x))
         if isinstance(term, Affine | Isotropic | Linear):
             offset[0] += weight * term(0 * x).ravel()
+            offset[1] += weight * term._terms if isinstance(term, Affine) else 0.0
         else:  # it need not be defined at the origin
             image = parts @ x.ravel()
             offset += weight * np.array([term(x).ravel() - image, abs(image)])

@@ -36,6 +36,11 @@ class LinearModel:
         """A bound on the norm of the matrix."""
         return float(np.sqrt(np.linalg.norm(self.matrix, 1) * np.linalg.norm(self.matrix, np.inf)))
 
+    @property
+    def terms(self) -> float:
+        """The size of the values that it was measured from, over the length of its differences."""
+        return (norm(self.value) + self.slope * magnitude(self.x)) / _LONG
+
     def predicts(self, y: Array, value: Array) -> bool:
         """Whether the model gives ``value`` at ``y`` up to rounding."""
         allowance = _allowance(self.x, y, self.value, self.slope, self.precision)

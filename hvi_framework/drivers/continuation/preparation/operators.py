@@ -96,7 +96,7 @@ class MeasuredOperator(Wrapper):
     def _affine_terms(self) -> tuple[Weighted, ...]:
         if self.model is None or self.inner.is_affine:
             return self.inner._affine_terms
-        return ((1.0, Affine(*self.model.on_span())),)
+        return ((1.0, Affine(*self.model.on_span(), _terms=self.model.terms)),)
 
     @property
     def _size(self) -> float:
