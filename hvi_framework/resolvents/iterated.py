@@ -20,6 +20,8 @@ from hvi_framework.scopes import remembered, seconds_left
 MAX_SWEEPS = 20_000
 #: A check on the side may touch this many entries in all, which takes some tens of milliseconds.
 _CHECKED_ENTRIES = 1_000_000
+#: From a method's own multipliers, this many times fewer sweeps do.
+_GIVEN = 20
 #: A residual is known well enough once its doubtful part is this share of it.
 _DOUBT = 1e-3
 #: A sweep's own rounding errors, as a share of the sizes that enter it.
@@ -71,6 +73,8 @@ class IteratedResolvent:
         """
         splitting = Splitting(self._parts, x.shape)
         limit = _few_sweeps(splitting) if is_brief else MAX_SWEEPS
+        if is_brief and remembered(self, dict).get("is_given"):
+            limit = max(limit // _GIVEN, 1)
         weights = np.ones(splitting.size)
         for term in splitting.terms:
             if term.linear_map is not None:
@@ -88,10 +92,11 @@ class IteratedResolvent:
         count = splitting.size - min(starts, default=splitting.size)
         if 0 < count <= multipliers.size and np.isfinite(multipliers).all():
             self._last(splitting, 1.0)[-count:] = multipliers.ravel()[-count:]
+            remembered(self, dict)["is_given"] = True
 
     def _last(self, splitting: Splitting, step: float) -> Array:
         """The stored multipliers. Those of a vanishing step are far larger, and kept apart."""
-        stored: dict[tuple[int, float], Array] = remembered(self, dict)
+        stored: dict[object, Array] = remembered(self, dict)
         return stored.setdefault((splitting.size, min(step, EPS)), np.zeros(splitting.size))
 
     def _sweeps(

@@ -115,15 +115,16 @@ def _error(method: Method, problem: Problem, iterations: int, seed: int) -> tupl
         status != "diverged",
         f"diverges within {result.attrs['iterations'] + 1:,} iterations: {result.attrs['message']}",
     )
-    estimate = result.attrs.get("error_estimate")
+    # The result's own estimate is corrected by the check, so the method's is read from the history.
+    claims = result["error_estimate"].values if "error_estimate" in result else np.nan * misses
     require(
-        estimate is not None or not method.recognizes(problem),
+        not (np.isnan(claims).all() and method.recognizes(problem)),
         "recognizes a problem, so that auto hands it over, but gives no error_estimate for it",
     )
-    if estimate is not None:
-        allowed = 10 * _TOL if estimate <= _TOL else _UNDERSTATEMENT * estimate
-        claim = f"claims an error of {estimate:.3g}, where it is {misses[-1]:.3g}"
-        require(misses[-1] <= allowed, claim)
+    for row in (*np.flatnonzero(claims <= _TOL)[:1], -1):
+        allowed = 10 * _TOL if claims[row] <= _TOL else _UNDERSTATEMENT * claims[row]
+        claim = f"claims an error of {claims[row]:.3g}, where it is {misses[row]:.3g}"
+        require(not misses[row] > allowed, claim)
     ended_early = status == "converged" or result.attrs["iterations"] < iterations
     return float(misses[-1] if ended_early else misses[len(misses) // 2 :].mean()), _calls(result)
 

@@ -24,7 +24,7 @@ _COLUMNS = {
     "bradley_terry": ("Bradley-Terry", 13, ".6g"),
     "games": ("games", 5, "d"),
 }
-_FACTS = ("status", "message", "value", "exploitability", "ties", "unmet", "unmet_pairs")
+_FACTS = ("status", "message", "evidence", "value", "exploitability", "ties", "unmet", "unmet_pairs")
 
 
 def _facts(result: "xr.Dataset") -> list[tuple[str, str]]:
@@ -35,6 +35,8 @@ def _facts(result: "xr.Dataset") -> list[tuple[str, str]]:
         ("value", f"{tidy(attrs['value'], result):.10g}"),
         ("exploitability", f"{attrs['exploitability']:.1e}"),
     ]
+    if "evidence" in attrs:
+        facts.insert(2, ("evidence", attrs["evidence"]))
     if attrs.get("ties"):
         facts.append(("ties", f"payoffs within {attrs['ties']:g} are equal"))
     if "unmet" in attrs:

@@ -46,12 +46,13 @@ def report(result: "xr.Dataset", notes: list[tuple[str, str]]) -> str:
     """What the command prints."""
     facts = result.attrs
     size = f"{result.sizes['variable']:,} variables, {result.sizes['constraint']:,} rows"
-    pairs = [("status", facts["status"]), ("message", facts["message"]), ("model", size), *notes]
+    pairs = [(name, facts[name]) for name in ("status", "message", "evidence") if name in facts]
     if np.isfinite(facts["objective"]):
-        pairs[2:2] = [
+        pairs += [
             ("objective", f"{facts['objective']:.12g} ({facts['sense']})"),
             ("selected by", facts["select"]),
         ]
+    pairs += [("model", size), *notes]
     lines = [uniqueness(result), "", *(f"{topic:<12} {text}" for topic, text in pairs)]
     if np.isfinite(facts["objective"]):
         lines += _table(result, "variable", notable(result, _MAX_ROWS))

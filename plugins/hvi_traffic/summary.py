@@ -45,6 +45,7 @@ def of_run(
         "network": f"{network.roads} links, {network.trips.size} pairs",
         "status": attributes["status"],
         "message": _printable(attributes["message"]),
+        **({"evidence": attributes["evidence"]} if "evidence" in attributes else {}),
         "relative gap": f"{gap:.1e}",
         "objective": f"{objective:.6f}",
         "vehicle time": f"{attributes['vehicle_time']:.6f}",

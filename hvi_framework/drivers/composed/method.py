@@ -115,9 +115,9 @@ class RestartedPrimalDual(Method):
         twins, distances = None, []
 
         def run(start: Array) -> Iterator[Array]:
-            return (x for x, _ in _restarted(Steps(inclusion, x0.shape), start))
+            return (x for x, _, _ in _restarted(Steps(inclusion, x0.shape), start))
 
-        for count, (x, residuals) in enumerate(_restarted(steps, x0), 1):
+        for count, (x, residuals, multipliers) in enumerate(_restarted(steps, x0), 1):
             size, remaining = magnitude(x), moves.remaining(x)
             estimate = max(curvature.error(remaining, residuals, count) / size, ROUNDING)
             if not curvature.is_definite and residuals.force > _RESOLVED * steps.weakest_force(x):
@@ -136,6 +136,7 @@ class RestartedPrimalDual(Method):
                 error_estimate=estimate,
                 record={"kkt_residual": residuals.largest / size, "step": 1 / steps.weight},
                 attributes={} if estimate <= self._tol else {"remark": _remark(estimate)},
+                multipliers=multipliers if problem.lower._needs_multipliers else None,
             )
             if max(remaining, residuals.largest) <= _STILL * size:
                 return
@@ -150,7 +151,7 @@ def _remark(estimate: float) -> str:
     )
 
 
-def _restarted(steps: Steps, x0: Array) -> Iterator[tuple[Array, Residuals]]:
+def _restarted(steps: Steps, x0: Array) -> Iterator[tuple[Array, Residuals, Array]]:
     state, done = steps.start(x0), 0
     move, average_move = np.empty((2, state.size))
     while True:
@@ -160,7 +161,7 @@ def _restarted(steps: Steps, x0: Array) -> Iterator[tuple[Array, Residuals]]:
             steps.advance(state, average, _STEPS, relaxation)
             x = steps.step(state, move).copy()
             residuals = steps.residuals(x, state, move)
-            yield x, residuals
+            yield x, residuals, steps.multipliers(state, move)
         done += iterations
         average /= iterations * _STEPS
         x = steps.step(average, average_move).copy()

@@ -115,6 +115,11 @@ class Steps:
     def _images(self, x: Array) -> Array:
         return np.concatenate([term.image(x).ravel() for term in self._terms])
 
+    def multipliers(self, state: Array, move: Array) -> Array:
+        """The ``uᵢ`` after a step, stacked."""
+        found: Array = self._parts(state)[1] + self._parts(move)[1]
+        return found * (self.weight / self._scales**2)
+
     def length(self, move: Array) -> float:
         """The size of a move, with its multipliers in the unit of ``x``."""
         z, duals, _ = self._parts(move)

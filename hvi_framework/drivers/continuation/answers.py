@@ -61,7 +61,9 @@ class Answers:
 
     def _checked(self, x0: Array, tol: float) -> Iterator[Estimate]:
         check, refusals, self._best = Check.of(self.problem), 0, None
-        end = None if is_nonconvex(self.problem.upper) else End(check)
+        # With no upper level, the path is followed to its own solution, which is near the start.
+        upper = self.problem.upper
+        end = None if upper is None or is_nonconvex(upper) else End(check)
         for estimate in self.paths(x0, tol):
             verdict = check.recalled(estimate.x)
             if verdict is None and estimate.error <= tol:
