@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hvi_framework.arrays import EPS, Array, Matrix, Shape
-from hvi_framework.check.matrices import count_nonzero, plus_diagonal, squared, stacked
+from hvi_framework.check.matrices import Diagonal, is_zero, plus_diagonal, simplified, squared, stored
 from hvi_framework.check.rows import Group
 from hvi_framework.errors import Diverged
 from hvi_framework.linalg.sums import MatrixSum, dense
@@ -50,14 +50,14 @@ class Tangent:
         return total
 
     @cached_property
-    def entries(self) -> int:
-        """The number of entries of the matrix that are not zero."""
-        return count_nonzero(self.matrix)
+    def is_constant(self) -> bool:
+        """Whether the matrix is zero."""
+        return is_zero(self.matrix)
 
     @cached_property
     def is_symmetric(self) -> bool:
         """Whether the matrix is, in each variable's own unit."""
-        if not self.entries:
+        if isinstance(self.matrix, Diagonal):
             return True
         diagonal = abs(self.matrix.diagonal())
         probe = np.random.default_rng(0).uniform(1, 2, diagonal.size)
@@ -94,7 +94,7 @@ def stored_parts(operator: Operator, x: Array) -> tuple[list[Matrix], Array, lis
             matrices.append(matrix if weight * factor == 1 else weight * factor * matrix)
         fits += [Group(_stored(m), 0.0, 0.0, softness=1 / (weight * f)) for f, m in parts.grams]
     if shift:
-        matrices.append(plus_diagonal(sparse.csr_array((x.size, x.size)), np.full(x.size, shift)))
+        matrices.append(Diagonal(np.full(x.size, shift)))
     return matrices, offset, fits
 
 
@@ -104,11 +104,19 @@ def _stored(matrix: Matrix) -> Matrix:
 
 def summed(matrices: list[Matrix], size: int, is_dense: bool) -> Matrix:
     """The sum of square matrices, padded with zeros to this size."""
-    if not matrices:
-        return np.zeros((size, size)) if is_dense else sparse.csr_array((size, size))
-    first, *rest = (stacked([m], is_dense and m.shape[0] == size) for m in matrices)
-    total = sum(rest, first)
-    return total if total.shape[0] == size else stacked([padded(total, size)], is_dense)
+    diagonal, total = np.zeros(size), None
+    for matrix in matrices:
+        height = matrix.shape[0]
+        if not isinstance(matrix, Diagonal):
+            matrix = simplified(stored(matrix, is_dense and height == size))
+        if isinstance(matrix, Diagonal):
+            diagonal[:height] += matrix.entries
+        else:
+            matrix = matrix if height == size else stored(padded(matrix, size), is_dense)
+            total = matrix if total is None else total + matrix
+    if total is None:
+        return Diagonal(diagonal)
+    return plus_diagonal(total, diagonal) if diagonal.any() else total
 
 
 @attrs.frozen(eq=False)
@@ -129,6 +137,7 @@ class Smooth:
     shape: Shape
     inside: Map
     entropy: Array | None
+    is_dense: bool
 
     @property
     def is_affine(self) -> bool:
@@ -150,15 +159,15 @@ class Smooth:
         """The tangent at ``x``, with the slopes that the operator has ``near`` it, if that is given."""
         if self.is_affine:
             return self.affine
-        anchor, is_dense = self.inside(x), isinstance(self.affine.matrix, np.ndarray)
+        anchor = self.inside(x)
         matrix, value = self.affine.matrix, self.affine(anchor)
         noise = np.sqrt(self.affine.squared_terms(anchor))
         if self.operator is not None:
             jacobian = MatrixSum.of(self._call(self.operator.jacobian, anchor if near is None else self.inside(near)))
             parts = [weight * (each.T @ each) for weight, each in jacobian.grams]
             parts += [weight * each for weight, each in jacobian.terms]
-            matrix = summed(list(map(_stored, parts)), x.size, is_dense)
-            matrix = plus_diagonal(matrix, np.full(x.size, jacobian.shift))
+            parts = [*map(_stored, parts), Diagonal(np.full(jacobian.size, jacobian.shift))]
+            matrix = summed(parts, x.size, self.is_dense)
             value, rng = self.value(anchor), np.random.default_rng(0)
             samples = [rounding_sample(self.value, anchor, self.inside, rng) for _ in range(3)]
             # At a kink a second difference is no rounding error. It is then about this long.

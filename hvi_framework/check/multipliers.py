@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hvi_framework.arrays import Array, Matrix
+from hvi_framework.check.matrices import stored
 from hvi_framework.check.pieces import Point
 from hvi_framework.check.statement import Statement
 from hvi_framework.polyhedra.constraints import Constraints, as_sparse
@@ -47,8 +48,8 @@ def balancing(
         least, greatest = ranges(True)
         least, greatest = np.where(falls, -np.inf, least), np.where(rises, np.inf, greatest)
         matrix, turns = normals.T, None
-        if tangent.entries:
-            matrix = sparse.hstack([matrix, -as_sparse(tangent.matrix)])
+        if not tangent.is_constant:
+            matrix = sparse.hstack([matrix, -stored(tangent.matrix, False)])
         if not tangent.is_symmetric:
             places = np.flatnonzero(held & ~is_soft & ~rows.is_upper)
             ends = np.where(falls, 0, np.inf)[places], np.where(rises, 0, np.inf)[places]

@@ -15,7 +15,7 @@ from hvi_framework.linalg.exact import exact_remainder
 from hvi_framework.polyhedra.constraints import Mask
 from hvi_framework.polyhedra.optima import NOISE, TIE, largest_price
 
-#: Random disturbances by which rounding is measured. Sparse factors get only a few at first.
+#: Random disturbances by which rounding is measured. Large systems get only a few at first.
 _PROBES, _FEW_PROBES = 12, 3
 #: Their systems are solved this well, and those of the point itself this well.
 _ROUGHLY, _FINELY = 1e-5, 1e-9
@@ -99,15 +99,13 @@ class Piece:
         w = np.where(held, point.w, forces * rows.is_upper)
         return Point(x, y, point.d * self._free, w)
 
-    def _largest_price(self, x: Array) -> float:
-        return largest_price(np.sqrt(self.lower.squared_terms(x)))
-
     def _imbalances(self, point: Point) -> tuple[Array, Array]:
         """What conditions 1 and 3 leave to the bounds."""
         rows, size, (x, y, d, w) = self.rows, self.rows.size, point
         force = self.lower(x)
         first = force - rows.transpose @ y[size:]
-        if (abs(y) * rows.lengths)[size:].max(initial=0.0) > self._largest_price(x):
+        largest = (abs(y) * rows.lengths)[size:].max(initial=0.0)
+        if largest and largest > largest_price(np.sqrt(self.lower.squared_terms(x))):
             first = exact_remainder(force, rows.transpose, y[size:])
         if self.upper is None:
             return first, 0 * x
@@ -173,8 +171,9 @@ class Piece:
         """The size of what is summed into each right-hand side, as a root of a sum of squares."""
         squares, size, (x, y, d, w) = self.rows.squares, self.rows.size, point
         values = squares.values(x * x) + self.rows.limits(self.sides) ** 2
-        prices = np.minimum(squares.transpose @ y[size:] ** 2, np.square(self._largest_price(x)))
-        first = np.append(self.lower.squared_terms(x) + prices, values[size:])
+        costs = self.lower.squared_terms(x)
+        prices = np.minimum(squares.transpose @ y[size:] ** 2, np.square(largest_price(np.sqrt(costs))))
+        first = np.append(costs + prices, values[size:])
         if self.upper is None:
             return np.sqrt(first), 0 * first
         forces = self.upper.squared_terms(x) + self.lower.squares @ d**2
@@ -190,7 +189,7 @@ class Piece:
     def probed(self, system: System, first: Array, second: Array, is_rough: bool = False) -> "Noise":
         """The response to random right-hand sides of these sizes."""
         rows, size = self.rows, self.rows.size
-        is_rough = is_rough and not rows.is_dense and system.null_space is None
+        is_rough = is_rough and system.null_space is None
         count = _FEW_PROBES if is_rough else _PROBES
         draws = np.random.default_rng(0).standard_normal((2, first.size, count))
         (x, y, d, w), left, _, _ = self.respond(

@@ -44,7 +44,7 @@ class Judgement:
     def _costs(self) -> tuple[Array, Array]:
         """``ties`` times the cost of each level. Above, only a linear cost has ties."""
         piece, x = self.solved.piece, self.solved.point.x
-        upper = 0 * x if piece.upper is None or piece.upper.entries else piece.upper(x)
+        upper = 0 * x if piece.upper is None or not piece.upper.is_constant else piece.upper(x)
         none = np.zeros(piece.held.size - x.size)
         first, second = (self.ties * np.append(abs(c), none) for c in (piece.lower(x), upper))
         return first, second

@@ -11,7 +11,7 @@ import numpy as np
 from hvi_framework.arrays import EPS, Array, magnitude, norm
 from hvi_framework.check import tangents
 from hvi_framework.check.curved import Linearised, Multipliers
-from hvi_framework.check.matrices import count_nonzero
+from hvi_framework.check.matrices import Diagonal
 from hvi_framework.check.pieces import Piece, Point, Solved
 from hvi_framework.check.pivots import Judgement
 from hvi_framework.check.ranked import Ranked
@@ -70,7 +70,8 @@ class Polisher:
             if solved is None:
                 return None
             judgement, count = Judgement(solved, self._ties, self._padded(self._conflict, solved)), self.sides.size
-            if solved.noise.is_rough and 0 < judgement.faults <= _CHANCE * count + 1:
+            is_close = _MARGIN * norm(solved.noise.change.x) > _NEGLIGIBLE * self._tol * magnitude(start)
+            if solved.noise.is_rough and (is_close or judgement.faults) and judgement.faults <= _CHANCE * count + 1:
                 solved = solved.reprobed()
                 judgement = attrs.evolve(judgement, solved=solved)
             point = judgement.clipped()
@@ -184,9 +185,9 @@ class Polisher:
         """That of the upper level's tangent, or zero if none is known."""
         if piece.upper is None or self.statement.auxiliary.size:
             return 0.0
-        diagonal = piece.upper.matrix.diagonal()
-        is_diagonal = piece.upper.entries == np.count_nonzero(diagonal)
-        return max(self.statement.modulus, float(diagonal.min()) * is_diagonal)
+        matrix = piece.upper.matrix
+        least = float(matrix.entries.min()) if isinstance(matrix, Diagonal) else 0.0
+        return max(self.statement.modulus, least)
 
     def _update_curved(self, solved: Solved) -> tuple[bool, bool]:
         """Take the curved terms' multipliers from a solution.
@@ -272,7 +273,7 @@ class Polisher:
         if piece.upper is None or not lacking.any():
             return 0.0
         forces, modulus = np.sqrt(piece.rows.squares.normal(lacking**2)), self._modulus(piece)
-        if not piece.upper.entries and not (piece.late & piece.held).any():
+        if piece.upper.is_constant and not (piece.late & piece.held).any():
             scale = abs(piece.upper.value).max() + piece.rows.weights.max()
             if forces.max() <= NEAR_TIE * scale or not scale:
                 return 0.0

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from hvi_framework.arrays import EPS, Array, norm
-from hvi_framework.check.matrices import scaled
+from hvi_framework.check.matrices import scaled, stored
 from hvi_framework.check.systems import Block, Response, Selection
 from hvi_framework.linalg.dense import lu, one_thread
-from hvi_framework.linalg.sums import dense
 from hvi_framework.polyhedra.reduction import power_of_two
 
 #: After scaling, a singular value below this share of the largest is the rounding of a zero.
@@ -174,7 +173,7 @@ class Ranked:
 
 
 def _as_dense(block: Block) -> Block:
-    return block._replace(matrix=dense(block.matrix), rows=dense(block.rows))
+    return block._replace(matrix=stored(block.matrix, True), rows=stored(block.rows, True))
 
 
 def _staircase(basis: Array, order: np.ndarray, noise: float) -> Array:

@@ -7,16 +7,12 @@ and what it cannot remove is the second level's move, divided by ε.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from hvi_framework.arrays import Array, Matrix
-from hvi_framework.check.matrices import count_nonzero, plus_diagonal, scaled, squared
+from hvi_framework.check.factors import block_inverse
+from hvi_framework.check.matrices import Diagonal, is_zero, scaled, squared, stored
 from hvi_framework.check.systems import Block, Response, Selection
-from hvi_framework.linalg.dense import cholesky, lu
-from hvi_framework.linalg.sums import dense
-from hvi_framework.polyhedra.constraints import as_sparse
 from hvi_framework.polyhedra.reduction import typical
-from hvi_framework.polyhedra.saddle import sparse_inverse
 
 #: The ε of each level of care. Sparse factors need pivoting beyond the first (Vanderbei, 1995).
 REGULARISATIONS = (1e-8, 1e-11, 1e-14)
@@ -61,7 +57,7 @@ class Regularised:
         self._size, is_soft = size, lower.softness > 0
         slopes = None if upper is None else _condensed(upper)
         weights = np.zeros(size) if slopes is None else abs(slopes.diagonal())
-        self._has_slopes = slopes is not None and count_nonzero(slopes) > 0
+        self._has_slopes = slopes is not None and not is_zero(slopes)
         weights = np.where(weights > 0, weights, typical(weights))
 
         stiffness = abs(lower.matrix.diagonal())
@@ -75,7 +71,7 @@ class Regularised:
         lengths = squares @ columns**2 + lower.softness
         rows = np.where(lengths > 0, lengths, 1.0) ** -0.5
         self.units = np.append(columns, rows)
-        self._matrix = scaled(lower.matrix, columns, columns) if count_nonzero(lower.matrix) else None
+        self._matrix = scaled(lower.matrix, columns, columns) 
         self._rows, self._softness = scaled(lower.rows, rows, columns), lower.softness * rows**2
         self._transpose = self._rows.T
 
@@ -84,26 +80,26 @@ class Regularised:
         diagonal = self._ratio * weights * columns**2
         self._is_exact = is_definite and lower.is_symmetric and self._share * diagonal.min(initial=1) > 1e-15
         added = 0 * diagonal if is_definite else diagonal * (_PROXIMAL if self._has_slopes else 1.0)
-        top = 0 * lower.matrix if self._matrix is None else self._matrix
         self._slopes = None
         if self._has_slopes:
             self._slopes = scaled(slopes, self._ratio * columns, columns)
-            top = top + self._share * self._slopes if self._matrix is not None else self._share * self._slopes
-        top = plus_diagonal(top, np.maximum(self._share * added, 0 if self._is_exact else 1e-15))
+        least_entry = 0 if self._is_exact else 1e-15
+        top = [(1.0, self._matrix), (1.0, Diagonal(np.maximum(self._share * added, least_entry)))]
+        top += [] if self._slopes is None else [(self._share, self._slopes)]
         is_symmetric = lower.is_symmetric and (upper is None or upper.is_symmetric)
         # With a skew part, moves of the multipliers belong to the selection and must be as free.
         least = share if lower.is_symmetric else max(share * _PROXIMAL, 1e-15)
         try:
-            self._inverse = _inverse(top, self._rows, self._softness, least, is_symmetric, care > 0 or not lower.is_symmetric)
+            self._inverse = block_inverse(top, self._rows, self._softness, least, is_symmetric, care > 0 or not lower.is_symmetric)
         except (RuntimeError, ValueError) as error:
             raise np.linalg.LinAlgError(str(error)) from error
 
     def _product(self, z: Array) -> Array:
         x, y = z[: self._size], z[self._size :]
         if not y.size:
-            return 0 * x if self._matrix is None else self._matrix @ x
-        top = -(self._transpose @ y) if self._matrix is None else self._matrix @ x - self._transpose @ y
-        return np.vstack([top, self._rows @ x + self._softness[:, None] * y])
+            return self._matrix @ x  # type: ignore[no-any-return]
+        top = self._matrix @ x - self._transpose @ y
+        return np.concatenate([top, self._rows @ x + self._softness[:, None] * y])
 
     def _lower_step(self, residual: Array) -> tuple[Array, Array]:
         term = self._inverse(residual)
@@ -163,36 +159,5 @@ def _condensed(block: Block) -> Matrix:
     if not block.softness.size:
         return block.matrix
     rows = scaled(block.rows, block.softness**-0.5, np.ones(block.size))
-    total = block.matrix + rows.T @ rows
-    return total if isinstance(total, np.ndarray) else as_sparse(total)
-
-
-def _inverse(
-    top: Matrix, rows: Matrix, softness: Array, least: float, is_symmetric: bool, pivoting: bool
-) -> Callable[[Array], Array]:
-    """The solver of a block in which the hard rows have the ``least`` softness."""
-    size, is_soft = top.shape[0], softness > 0
-    signs = np.append(np.ones(size), -np.ones(softness.size))[:, None]
-    if not isinstance(top, np.ndarray):
-        corner = sparse.diags_array(-np.where(is_soft, softness, least))
-        whole = sparse.block_array([[top, rows.T], [rows, corner]], format="csc") if softness.size else sparse.csc_array(top)
-        solve = sparse_inverse(whole, is_symmetric, pivoting)
-        return lambda rhs: signs * np.column_stack([solve(column) for column in rhs.T])
-
-    soft, hard, give = dense(rows[is_soft]), dense(rows[~is_soft]), softness[is_soft, None]
-    if soft.size:
-        root = soft / np.sqrt(give)
-        top = top + root.T @ root
-    if hard.size:
-        top = np.block([[top, -hard.T], [hard, least * np.eye(len(hard))]])
-    definite = cholesky(top) if is_symmetric and not hard.size else None
-    solve = definite or lu(top)
-
-    def inverse(rhs: Array) -> Array:
-        gaps, y = rhs[size:], np.empty_like(rhs[size:])
-        forces = rhs[:size] + soft.T @ (gaps[is_soft] / give) if soft.size else rhs[:size]
-        found = solve(np.vstack([forces, gaps[~is_soft]]))
-        y[is_soft], y[~is_soft] = (gaps[is_soft] - soft @ found[:size]) / give, found[size:]
-        return np.vstack([found[:size], y])
-
-    return inverse
+    is_dense = isinstance(rows, np.ndarray)
+    return stored(stored(block.matrix, is_dense) + rows.T @ rows, is_dense)

@@ -10,7 +10,7 @@ from scipy import sparse
 from hvi_framework.arrays import Array, Matrix, Shape
 from hvi_framework.check.curved import Curved
 from hvi_framework.check.fields import Smooth, Tangent, stored_parts, summed
-from hvi_framework.check.matrices import count_nonzero
+from hvi_framework.check.matrices import Diagonal
 from hvi_framework.check.rows import Group, Rows
 from hvi_framework.errors import Diverged
 from hvi_framework.linalg.sums import MatrixSum, dense
@@ -30,6 +30,8 @@ _NONLINEAR_UNKNOWNS = 300
 _CURVED_ENTRIES = 200
 #: Dense arrays are faster up to this many entries, or above this share of nonzero ones.
 _DENSE_ENTRIES, _DENSE_SHARE = 20_000, 0.15
+#: That share is judged by so many rows.
+_SAMPLED_ROWS = 50
 
 
 @attrs.frozen(eq=False)
@@ -125,6 +127,7 @@ def read(below: Inclusion, above: Inclusion | None, x: Array, is_guided: bool) -
             x.shape,
             inside,
             np.pad(each.entropy, (0, region.auxiliary)) if np.any(each.entropy) else None,
+            is_dense,
         )
         for level, each, (matrices, offset) in zip(levels, terms, parts, strict=True)
     )
@@ -142,10 +145,14 @@ def read(below: Inclusion, above: Inclusion | None, x: Array, is_guided: bool) -
 
 
 def _entries(matrix: Matrix) -> int:
+    """About how many are not zero."""
     if isinstance(matrix, MatrixSum):
         parts = [each for _, each in matrix.terms + matrix.grams]
         return matrix.size**2 if not matrix.is_sparse else sum(map(_entries, parts))
-    return count_nonzero(matrix)
+    if isinstance(matrix, np.ndarray):
+        stride = len(matrix) // _SAMPLED_ROWS + 1
+        return stride * int(np.count_nonzero(matrix[::stride]))
+    return matrix.shape[0] if isinstance(matrix, Diagonal) else int(matrix.nnz)
 
 
 def _terms(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
@@ -34,6 +35,7 @@ _MAX_REFINEMENTS = 12
 MOST_CARE = len(_REGULARISATIONS) - 1
 
 Inverse = Callable[[Array], Array]
+Indices = NDArray[np.integer]
 
 
 class Saddle:
@@ -102,13 +104,9 @@ class Saddle:
                     )
                     self._inverse = _dense_inverse(self._matrix)
                 else:
-                    self._matrix = sparse.csc_array((shifted, (i, j)), (order, order))
-                    simpler = (
-                        self._matrix
-                        if kept.all()
-                        else sparse.csc_array((shifted[kept], (i[kept], j[kept])), (order, order))
-                    )
-                    self._inverse = sparse_inverse(simpler, is_symmetric, pivoting=care > 0)
+                    self._matrix = sparse.coo_array((shifted, (i, j)), (order, order))
+                    simpler = shifted[kept], i[kept], j[kept]
+                    self._inverse = sparse_inverse(*simpler, is_symmetric, pivoting=care > 0)
                 break
             except (RuntimeError, ValueError):  # a pivot was rounded to zero
                 if abs(self._shift[0]) > 1:
@@ -175,12 +173,17 @@ def _dense_inverse(matrix: Matrix) -> Inverse:
     return lambda rhs: point(lapack.dgetrs(factors, pivots, rhs)[0])
 
 
-def sparse_inverse(matrix: Matrix, is_symmetric: bool, pivoting: bool) -> Inverse:
+def sparse_inverse(
+    entries: Array, rows: Indices, columns: Indices, is_symmetric: bool, pivoting: bool
+) -> Inverse:
     """The solver of a regularised saddle system; a zero pivot raises RuntimeError or ValueError."""
     import qdldl
 
     if is_symmetric and not pivoting:
-        return cast(Inverse, qdldl.Solver(matrix).solve)
+        kept = rows <= columns
+        upper = sparse.csc_matrix((entries[kept], (rows[kept], columns[kept])))
+        return cast(Inverse, qdldl.Solver(upper, upper=True).solve)
+    matrix = sparse.csc_array((entries, (rows, columns)))
     size, counts = matrix.shape[0], np.diff(matrix.indptr)
     static = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     if counts.max() <= _LONG_ROW * size**0.5:

@@ -8,8 +8,9 @@ from hvi_framework.check.starts import active_set
 from hvi_framework.check.verdict import Check, Verdict
 from hvi_framework.problem import Inclusion
 
-#: An active set has settled once a step of the path changes at most this share of it, and two rows.
-_SETTLED = 0.01
+#: Each step of a path changes far fewer rows than the last. So after a step that changed only this
+#: many, and this share, the check's pivots find the rest.
+_FEW, _SETTLED = 30, 0.01
 
 
 def is_piecewise_linear(lower: Inclusion, upper: Inclusion) -> bool:
@@ -34,9 +35,14 @@ class End:
         if statement is None or not statement.is_polyhedral:
             return None
         before, self._sides = self._sides, active_set(statement, x)
-        if before is None or self._sides.tobytes() in self._tried:
+        if self._sides.tobytes() in self._tried:
             return None
-        if np.count_nonzero(before != self._sides) > 2 + _SETTLED * before.size:
+        if before is None:
+            is_settled = not (self._sides != statement.rows.is_equation).any()
+        else:
+            allowed = 2 + min(_FEW + _SETTLED * before.size, before.size / 5)
+            is_settled = np.count_nonzero(before != self._sides) <= allowed
+        if not is_settled:
             return None
         self._tried.add(self._sides.tobytes())
         verdict = self.check(statement, x, tol, is_thorough=False)
