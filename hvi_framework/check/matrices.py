@@ -99,8 +99,3 @@ def is_zero(matrix: Matrix) -> bool:
     if matrix.diagonal().any() or isinstance(matrix, Diagonal):
         return not matrix.diagonal().any()
     return not (matrix if isinstance(matrix, np.ndarray) else matrix.data).any()
-
-
-def spread(samples: Array) -> Array:
-    """The root mean square of each row."""
-    return np.asarray(np.sqrt(np.einsum("ij,ij->i", samples, samples) / samples.shape[1]))

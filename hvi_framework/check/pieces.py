@@ -8,7 +8,7 @@ import numpy as np
 
 from hvi_framework.arrays import EPS, Array, magnitude, norm
 from hvi_framework.check.fields import Tangent
-from hvi_framework.check.matrices import section, spread
+from hvi_framework.check.matrices import section
 from hvi_framework.check.rows import Rows
 from hvi_framework.check.systems import Block, System
 from hvi_framework.linalg.exact import exact_remainder
@@ -17,6 +17,8 @@ from hvi_framework.polyhedra.optima import NOISE, TIE, largest_price
 
 #: Random disturbances by which rounding is measured. Large systems get only a few at first.
 _PROBES, _FEW_PROBES = 12, 3
+#: With more rows than this they are taken one at a time, which is quicker and saves memory.
+_LONG = 20_000
 #: Their systems are solved this well, and those of the point itself this well.
 _ROUGHLY, _FINELY = 1e-5, 1e-9
 #: A step of at most this many times the noise leaves nothing that another would remove.
@@ -159,7 +161,9 @@ class Piece:
             if noise is None or moved > 1e-3 * norm(point.x):
                 noise = self.noise(system, point)
             is_small = moved <= 1e-3 * tol * magnitude(point.x) or moved > before / 2
-            pairs = zip(step.change, noise.change, strict=True)
+            pairs = list(zip(step.change, noise.change, strict=True))
+            if self.lower.is_constant:  # then d is in no condition
+                del pairs[2]
             if is_small and (count > 2 or all((abs(a) <= _SETTLED * b).all() for a, b in pairs)):
                 break
             (point, step), before = self._advanced(system, point), moved
@@ -191,18 +195,26 @@ class Piece:
         rows, size = self.rows, self.rows.size
         is_rough = is_rough and system.null_space is None
         count = _FEW_PROBES if is_rough else _PROBES
-        draws = np.random.default_rng(0).standard_normal((2, first.size, count))
-        (x, y, d, w), left, _, _ = self.respond(
-            system, first[:, None] * draws[0], second[:, None] * draws[1], _ROUGHLY
-        )
-        y[:size] = self.lower.matrix @ x - rows.transpose @ y[size:]
-        if self.upper is not None:
-            w[:size] = self.upper.matrix @ x + self.lower.matrix @ d - rows.transpose @ w[size:]
-        change = Point(*map(spread, (x, y, d, w)))
-        change.y[:size] += first[:size]
-        change.w[:size] += second[:size]
-        turns = 0 * first if self.lower.is_symmetric else spread(rows.values(d))
-        return Noise(change, (spread(left[0]) + first, spread(left[1]) + second), spread(rows.values(x)), turns, is_rough)
+        rng, is_long = np.random.default_rng(0), first.size > _LONG
+
+        def squares(count: int) -> list[Array]:
+            draws = rng.standard_normal((2, first.size, count))
+            (x, y, d, w), left, _, _ = self.respond(
+                system, first[:, None] * draws[0], second[:, None] * draws[1], _ROUGHLY
+            )
+            y[:size] = self.lower.matrix @ x - rows.transpose @ y[size:]
+            if self.upper is not None:
+                w[:size] = self.upper.matrix @ x + self.lower.matrix @ d - rows.transpose @ w[size:]
+            turns = y[:, :0] if self.lower.is_symmetric else rows.values(d)
+            return [np.einsum("ij,ij->i", a, a) for a in (x, y, d, w, *left, rows.values(x), turns)]
+
+        sums = squares(1 if is_long else count)
+        for _ in range((count - 1) * is_long):
+            sums = [old + new for old, new in zip(sums, squares(1), strict=True)]
+        x, y, d, w, below, above, values, turns = (np.sqrt(each / count) for each in sums)
+        y[:size] += first[:size]
+        w[:size] += second[:size]
+        return Noise(Point(x, y, d, w), (below + first, above + second), values, turns, is_rough)
 
 
 class Noise(NamedTuple):

@@ -17,6 +17,8 @@ _BLUR = 8.0
 _LONGEST_TIE = 1e3
 #: Along a ray, a rate below this share of its terms is rounding.
 _STILL = 1e-9
+#: Three samples may underrate rounding by this factor, in this share of the conditions.
+_UNDERRATED, _CHANCE = 100.0, 0.003
 
 
 class Pivot(NamedTuple):
@@ -146,6 +148,14 @@ class Judgement:
         """The number of conditions that fail."""
         wrong = [self._first[0], self._wrong_slopes, self._violations, self._outward]
         return int(sum(map(np.count_nonzero, [*wrong, self._unexplained(0), self._unexplained(1)])))
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether there are faults, but only a few small ones, as too few samples of rounding cause."""
+        doubts = self.solved.doubts
+        wrong = self._violations, self._first[0], self._outward, self._wrong_slopes
+        is_small = all((abs(a) <= _UNDERRATED * b).all() for a, b in zip(wrong, doubts, strict=True))
+        return is_small and 0 < self.faults <= 1 + _CHANCE * doubts.x.size
 
     @property
     def presses_on_upper_set(self) -> bool:

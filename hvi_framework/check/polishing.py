@@ -34,8 +34,6 @@ _PATIENCE = 2
 _NEWTON_STEPS, _KINKS = 40, 12
 #: A share of ``tol`` that is not worth another step.
 _NEGLIGIBLE = 1e-2
-#: A few samples of rounding may make up to this share of the conditions seem to fail.
-_CHANCE = 0.003
 DEBUG = False
 
 
@@ -71,7 +69,7 @@ class Polisher:
                 return None
             judgement, count = Judgement(solved, self._ties, self._padded(self._conflict, solved)), self.sides.size
             is_close = _MARGIN * norm(solved.noise.change.x) > _NEGLIGIBLE * self._tol * magnitude(start)
-            if solved.noise.is_rough and (is_close or judgement.faults) and judgement.faults <= _CHANCE * count + 1:
+            if solved.noise.is_rough and (judgement.is_marginal if judgement.faults else is_close):
                 solved = solved.reprobed()
                 judgement = attrs.evolve(judgement, solved=solved)
             point = judgement.clipped()

@@ -31,15 +31,15 @@ Correction = Callable[[Array], tuple[Array, Array]]
 
 def _refined(correct: Correction, rhs: Array, accuracy: float) -> Response:
     """Where there is no solution, the corrections tend to a drift, which is taken out of the sum."""
-    sizes = abs(rhs).max(axis=0, initial=0.0) + 1e-300
-    left, terms, before = rhs, [], np.inf
+    sizes = np.abs(rhs.T, order="C").max(axis=1, initial=0.0) + 1e-300
+    left, terms, before, enough = rhs, [], np.inf, accuracy * sizes
     for count in range(_MAX_REFINEMENTS):
         term, image = correct(left)
         terms.append(term)
         left = left - image
-        if (abs(left).max(axis=0, initial=0.0) <= accuracy * sizes).all():
+        if (abs(left) <= enough).all():
             return Response(sum(terms[1:], terms[0]), 0 * left, 0 * term)
-        change = (abs(image).max(axis=0) / sizes).max()
+        change = (abs(image) / sizes).max()
         if change <= accuracy or not change < before / 2:
             break
         # Where ε is 1, the second correction is as large as the first.
@@ -121,7 +121,7 @@ class Regularised:
 
         if self._is_exact:
             both = step(rhs)[0]
-            return Response(both, 0 * rhs, 0 * both)
+            return Response(both, np.zeros(rhs.shape), np.zeros(both.shape))
         return _refined(step, rhs, 100 * accuracy)
 
     def is_resolved(self, rng: np.random.Generator) -> bool:

@@ -160,11 +160,11 @@ def _terms(
 ) -> tuple[PolyhedralTerms, list[Curved]] | None:
     """The resolvents that offer rows, and the others; None if one offers no small Jacobian."""
     size, curved = math.prod(shape), list[Curved]()
-    total = PolyhedralTerms(Constraints.of(size), np.zeros(size), np.zeros(size))
+    found: list[PolyhedralTerms] = []
     pending: list[tuple[Resolvent, Array, Shape]] = []
     for resolvent in level.resolvents:
         if terms := resolvent._polyhedral_terms(shape):
-            total += terms
+            found.append(terms)
         elif size > (MAX_UNKNOWNS if resolvent.is_polyhedral else _CURVED_ENTRIES):
             return None
         elif resolvent.composition:
@@ -175,7 +175,7 @@ def _terms(
     while pending:
         resolvent, matrix, own = pending.pop()
         if terms := Composed(resolvent, matrix, output_shape=own)._polyhedral_terms(shape):
-            total += terms
+            found.append(terms)
         elif blocks := resolvent._side_by_side():
             pieces = np.split(matrix, np.cumsum([math.prod(each) for _, each in blocks])[:-1])
             pending += [(b, m, each) for (b, each), m in zip(blocks, pieces, strict=True)]
@@ -185,7 +185,9 @@ def _terms(
             return None
         else:
             curved.append(Curved(resolvent, matrix, own, is_upper))
-    return total, curved
+    total = sum(found[1:], found[0]) if found else PolyhedralTerms(Constraints.of(size))
+    absolute, entropy = (np.full(size, each) for each in (total.absolute, total.entropy))
+    return attrs.evolve(total, absolute=absolute, entropy=entropy), curved
 
 
 def _has_matrix(operator: Operator, x: Array, is_small: bool) -> bool:

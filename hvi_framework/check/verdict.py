@@ -13,6 +13,7 @@ from hvi_framework.check.starts import FEW_PIVOTS, starts
 from hvi_framework.check.statement import Statement, read
 from hvi_framework.check.touching import blur_of_touching
 from hvi_framework.errors import Diverged
+from hvi_framework.linalg.dense import one_thread
 from hvi_framework.polyhedra.optima import TIE, Prices
 from hvi_framework.problem import Inclusion, Problem
 from hvi_framework.scopes import remembered
@@ -88,7 +89,7 @@ class Check:
         size, count = statement.rows.size, statement.rows.lower.size
         pivots = FEW_PIVOTS + int(is_thorough and min(_PIVOTS * count + 20, _OPERATIONS / size**3))
         found: Polished | None = None
-        with np.errstate(all="ignore"), suppress(Diverged):
+        with np.errstate(all="ignore"), suppress(Diverged), one_thread(size):
             for start in starts(statement, x, radius, prices, is_thorough):
                 if found := Polisher(statement, start, tol, ties).run(min(pivots, start.pivots)):
                     break

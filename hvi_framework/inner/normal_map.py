@@ -77,10 +77,11 @@ class NormalMap:
         derivative = self.resolvent.jacobian(at.z, self.step)
         parts = structured(derivative)
         if previous is not None and self.operator.is_affine and parts is not None:
-            before = structured(previous.resolvent_jacobian)
+            before, matrix = structured(previous.resolvent_jacobian), previous.jacobian
             if before is not None and parts.matches(before):
                 return previous
-        matrix = self.operator.jacobian(at.x)
+        else:
+            matrix = self.operator.jacobian(at.x)
         jacobian = None if matrix is None else MatrixSum.of(matrix)
         factors = None
         if jacobian is not None and jacobian.is_explicit and parts is not None:

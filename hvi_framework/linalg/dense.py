@@ -75,7 +75,7 @@ def lu(matrix: Array) -> Solver:
         raise np.linalg.LinAlgError("singular matrix")
 
     def solve(b: Array) -> Any:
-        if b.ndim == 1:
+        if b.size == len(b):
             return lapack.dgetrs(factors, pivots, b)[0]
         with one_thread(len(matrix)):
             return lapack.dgetrs(factors, pivots, b)[0]

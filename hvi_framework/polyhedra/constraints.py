@@ -55,8 +55,15 @@ def row_maxima(matrix: Matrix, default: float = 1.0) -> Array:
 
 def submatrix(matrix: Matrix, rows: Mask, columns: Mask) -> Matrix:
     """The chosen rows and columns."""
-    matrix = matrix if rows.all() else matrix[np.flatnonzero(rows)]
-    return matrix if columns.all() else matrix[:, np.flatnonzero(columns)]
+    if rows.all() and columns.all():
+        return matrix
+    # SciPy's indexing would build two matrices, which for a small one is most of the time.
+    kind = matrix.indices.dtype
+    kept = np.flatnonzero(np.repeat(rows, np.diff(matrix.indptr)) & columns[matrix.indices])
+    indices = (np.cumsum(columns, dtype=kind) - 1)[matrix.indices[kept]]
+    starts = np.append(np.searchsorted(kept, matrix.indptr[:-1][rows]), kept.size).astype(kind)
+    shape = starts.size - 1, np.count_nonzero(columns)
+    return sparse.csr_array((matrix.data[kept], indices, starts), shape)
 
 
 def touching(values: Array, lower: Array, upper: Array, slack: Array) -> tuple[Mask, Mask]:

@@ -74,7 +74,7 @@ def without_singletons(constraints: Constraints) -> Constraints:
         return constraints
     lower, upper = constraints.clip(np.minimum(lower, upper)), constraints.clip(upper)
     return Constraints(
-        matrix[np.flatnonzero(~single)],
+        submatrix(matrix, ~single, np.ones(size, dtype=bool)),
         np.append(lower, constraints.lower[size:][~single]),
         np.append(upper, constraints.upper[size:][~single]),
         constraints.auxiliary,

@@ -9,8 +9,8 @@ from hvi_framework.check.verdict import Check, Verdict
 from hvi_framework.problem import Inclusion
 
 #: Each step of a path changes far fewer rows than the last. So after a step that changed only this
-#: many, and this share, the check's pivots find the rest.
-_FEW, _SETTLED = 30, 0.01
+#: many, and at most this share, the check's pivots find the rest.
+_FEW, _SHARE = 30, 0.2
 
 
 def is_piecewise_linear(lower: Inclusion, upper: Inclusion) -> bool:
@@ -40,7 +40,7 @@ class End:
         if before is None:
             is_settled = not (self._sides != statement.rows.is_equation).any()
         else:
-            allowed = 2 + min(_FEW + _SETTLED * before.size, before.size / 5)
+            allowed = 2 + min(_FEW, _SHARE * before.size)
             is_settled = np.count_nonzero(before != self._sides) <= allowed
         if not is_settled:
             return None
