@@ -60,7 +60,10 @@ def balancing(
         if (both := _best_fit(matrix, statement.upper.tangent(v)(v), *limits, turns)) is None:
             return None
         w, d = both[: y.size], both[y.size :] if free.size else d
-        falls, rises = w > least, w < greatest
+        d = d * (abs(d) > _AT_END * abs(d).max())
+        # Where the tolerance of HiGHS lets d point outwards, the row stays held, which corrects it.
+        is_outward = (sides * rows.values(d) < 0) & (not tangent.is_symmetric)
+        falls, rises = (w > least) | is_outward, (w < greatest) | is_outward
     is_loose = held & ~rows.is_equation & ~(falls & rises)
     released = np.where(rows.is_kink, 1.0 * falls - rises, 0.0)
     return Point(v, y, d, w), np.where(is_loose, released, sides)
@@ -77,7 +80,8 @@ def _best_fit(
 
     ``further`` has rows on ``u``, whose limits are zero or infinite.
     """
-    (height, width), unit = matrix.shape, typical(target)
+    height, width = matrix.shape
+    unit = typical(target[abs(target) > _AT_END * abs(target).max()])
     identity, none = sparse.eye_array(height), np.zeros(2 * height)
     region = Constraints(
         sparse.hstack([matrix, identity, -identity], format="csr"),

@@ -54,7 +54,8 @@ class Step(NamedTuple):
 class Piece:
     """The conditions with the operators linearised, and with the rows on these sides.
 
-    ``late`` marks the rows that only the second level's system holds.
+    ``late`` marks the rows that only the second level's system holds. ``inward`` is how far ``d``
+    points into the set on a row that is held, which is valid only where ``y`` is zero.
     """
 
     rows: Rows
@@ -62,6 +63,7 @@ class Piece:
     upper: Tangent | None
     sides: Array
     late: Mask
+    inward: Array
 
     @cached_property
     def held(self) -> Mask:
@@ -99,7 +101,7 @@ class Piece:
         forces = self.sides * rows.weights
         y = np.where(held & ~self.late, point.y, forces * ~rows.is_upper)
         w = np.where(held, point.w, forces * rows.is_upper)
-        return Point(x, y, point.d * self._free, w)
+        return Point(x, y, np.where(self._free, point.d, self.inward[:size]), w)
 
     def _imbalances(self, point: Point) -> tuple[Array, Array]:
         """What conditions 1 and 3 leave to the bounds."""
@@ -118,7 +120,7 @@ class Piece:
         rows, size, (x, y, d, w) = self.rows, self.rows.size, point
         gaps = rows.limits(self.sides) - rows.values(x) - rows.softness * np.where(self.late, w, y)
         # A symmetric J needs no condition on d, and no J needs one along a soft row.
-        turns = 0.0 if self.lower.is_symmetric else -rows.values(d) * (rows.softness == 0)
+        turns = 0.0 if self.lower.is_symmetric else (self.inward - rows.values(d)) * (rows.softness == 0)
         first, second = self._imbalances(point)
         return np.append(-first, gaps[size:]), np.append(-second, np.where(self.late, gaps, turns)[size:])
 

@@ -112,13 +112,15 @@ class Judgement:
 
     @cached_property
     def _outward(self) -> Array:
-        """How far ``d`` points out of the set, on the rows that are only touched."""
+        """How far ``d`` points out of the set where it is only touched, or in where it is pressed."""
         piece, doubts, (least, greatest) = self.solved.piece, self.solved.doubts, self._value_range
         if piece.lower.is_symmetric or piece.upper is None:
             return 0 * self._values
         least = np.where((self._values - least <= doubts.x) & ~piece.rows.is_upper, 0, -np.inf)
         most = np.where((greatest - self._values <= doubts.x) & ~piece.rows.is_upper, 0, np.inf)
-        return _beyond(piece.rows.values(self.solved.point.d), least, most, doubts.d)
+        _, at_least, at_greatest = self._first
+        pressed = piece.inward * ~np.where(piece.inward > 0, at_least, at_greatest)
+        return pressed + _beyond(piece.rows.values(self.solved.point.d), least, most, doubts.d)
 
     def _unexplained(self, level: int) -> Mask:
         size = self.solved.point.x.size

@@ -34,6 +34,8 @@ _PATIENCE = 2
 _NEWTON_STEPS, _KINKS = 40, 12
 #: A share of ``tol`` that is not worth another step.
 _NEGLIGIBLE = 1e-2
+#: A linear programme leaves this share of its terms in a row that ``d`` keeps to.
+_ROUNDED_TURN = 1e-9
 DEBUG = False
 
 
@@ -50,8 +52,13 @@ class Polisher:
 
     def __init__(self, statement: Statement, start: Start, tol: float, ties: float) -> None:
         self.statement, self._tol, self._ties = statement, tol, ties
-        self.point, self.sides, curved, self._conflict, _ = start
-        self.curved = list(curved)
+        self.point, self.sides, curved, self._conflict, _, is_inward = start
+        self.curved, self._inward = list(curved), np.zeros(self.sides.size)
+        if is_inward:
+            rows = statement.rows
+            turns, d = rows.values(self.point.d), self.point.d
+            is_real = self.sides * turns > _ROUNDED_TURN * np.sqrt(rows.squares.values(d * d))
+            self._inward = turns * (is_real & ~rows.is_equation & ~rows.is_kink & ~rows.is_upper)
         self._care, self._rng = 0, np.random.default_rng(0)
         self._slopes_at = self.point.x
         self._released = np.zeros(self.sides.size, dtype=bool)
@@ -84,6 +91,9 @@ class Polisher:
                 self.point, newton, is_fresh = self.point._replace(x=start), newton + 1, False
                 if is_switched or norm(point.x - start) > self._tol * magnitude(start):
                     continue
+            if judgement.faults and self._inward.any():  # pivots need d to keep to the held rows
+                self._inward = 0 * self._inward
+                continue
             if judgement.faults:
                 failures += judgement.faults >= fewest
                 fewest = min(fewest, judgement.faults)
@@ -156,7 +166,7 @@ class Polisher:
         if not lower.is_symmetric and rows.size + rows.held(sides).sum() <= _RANKED:
             # A skew operator can have more solutions within a set than it has there without it.
             late |= rows.is_upper & ~rows.is_kink & (np.arange(sides.size) < self.sides.size)
-        piece = Piece(rows, lower, upper, sides, late)
+        piece = Piece(rows, lower, upper, sides, late, np.pad(self._inward, (0, w.size - self._inward.size)))
         with suppress(np.linalg.LinAlgError):
             if system := self._system(piece):
                 solved = piece.solve(system, Point(x, y, d, w), self._tol)
@@ -279,7 +289,7 @@ class Polisher:
             return norm(forces) / modulus
         chosen = (lacking > 0)[: self.sides.size]
         self.sides = self.sides + chosen * np.where(w - least < greatest - w, -1, 1)[: chosen.size]
-        self._released |= chosen
+        self._released, self._inward = self._released | chosen, self._inward * ~chosen
         return None
 
     def _forgiven(self, judgement: Judgement) -> float:

@@ -31,6 +31,7 @@ class Start(NamedTuple):
     """Where polishing begins.
 
     ``conflict`` is the gap that each row is forgiven, and ``pivots`` the most that it is worth.
+    If it ``is_inward``, ``d`` may point into the set on rows that are held.
     """
 
     point: Point
@@ -38,6 +39,7 @@ class Start(NamedTuple):
     curved: list[Multipliers]
     conflict: Array | float = 0.0
     pivots: float = math.inf
+    is_inward: bool = False
 
 
 def active_set(statement: Statement, x: Array) -> Array:
@@ -55,6 +57,7 @@ def starts(
     if prices is not None and prices.x is not None and prices.x.size >= v.size:
         v[x.size :] = prices.x[x.size : v.size]
     terms, none = np.sqrt(rows.squares.values(v * v)), np.zeros(rows.lower.size)
+    typical = rows.lengths * norm(v) / v.size**0.5
     force = norm(statement.upper.tangent(v)(v)) if statement.upper and statement.curved else 0.0
 
     def touched(slack: Array) -> Start:
@@ -66,14 +69,19 @@ def starts(
         first = _with_prices(statement, first, prices)
     if is_thorough and v.size > _FEW_UNKNOWNS and not statement.curved:
         first = first._replace(conflict=_rounded_zeros(rows))
-        yield first._replace(pivots=0 if prices else FEW_PIVOTS)
-        sides = np.where(rows.held(first.sides), first.sides, touched(reach * rows.lengths).sides)
-        has_all = prices is not None and prices.levels and statement.constraints == none.size
-        if found := balancing(statement, v, sides, first.point.y if has_all else None):
-            yield Start(*found, [], first.conflict)
+        # Only with a symmetric operator do all the solutions have the same multipliers.
+        lower, is_priced = statement.lower, prices is not None and bool(prices.levels)
+        is_shared = lower.is_affine and lower.affine.is_symmetric
+        if is_shared or not is_priced or statement.upper is None:
+            yield first._replace(pivots=0 if is_priced else FEW_PIVOTS)
+        near = touched(reach * rows.lengths + _TOUCHING * typical).sides
+        sides = np.where(rows.held(first.sides), first.sides, near)
+        is_known = is_priced and is_shared and statement.constraints == none.size
+        if found := balancing(statement, v, sides, first.point.y if is_known else None):
+            yield Start(*found, [], first.conflict, is_inward=not is_shared)
     yield first
     if is_thorough and rows.matrix.shape[0]:
-        conflict = _CONFLICT * (terms + rows.lengths * norm(v) / v.size**0.5) + _rounded_zeros(rows)
+        conflict = _CONFLICT * (terms + typical) + _rounded_zeros(rows)
         yield touched(conflict + reach * rows.lengths)._replace(conflict=conflict)
 
 

@@ -3,9 +3,11 @@
 import attrs
 import numpy as np
 
-from hvi_framework.arrays import EPS, Array, point
+from hvi_framework.arrays import EPS, Array, norm, point
 from hvi_framework.polyhedra.conditions import Candidate, mean_size
 from hvi_framework.polyhedra.constraints import Mask, touching
+from hvi_framework.polyhedra.fields import Field
+from hvi_framework.polyhedra.polish import GOOD_ENOUGH, guessed, polish
 from hvi_framework.polyhedra.saddle import Saddle, resolving
 
 #: A constraint with less slack than this share of its terms may be tight at the true solution.
@@ -17,6 +19,8 @@ _MARGIN = 4.0
 _PROBES = 2
 #: Their systems are solved to this residual, below which a direction adds nothing to the estimate.
 _ROUGHLY = 1e-7
+#: The multipliers of another solution are near enough to be found in so many steps, or never.
+_CORRECTIONS = 40
 
 
 @attrs.frozen(eq=False)
@@ -97,3 +101,15 @@ def follows_tangent(candidate: Candidate, x: Array) -> bool:
         return True
     terms = candidate.balance_terms + tangent.terms(abs(x))
     return bool((abs(field(x) - tangent(x)) <= _IMPERCEPTIBLE * terms).all())
+
+
+def stays_put(candidate: Candidate, x: Array) -> bool:
+    """Whether a projected step from ``x`` returns to it, as it does from a solution only."""
+    problem, there = candidate.problem, attrs.evolve(candidate, x=x)
+    spring = Field.distance(x, x.size).times(there.curvature) + Field.constant(problem.field(x))
+    below, above = touched(there)
+    sides = np.where(below & above, candidate.sides, 1.0 * below - above)
+    start = guessed(attrs.evolve(problem, field=spring), x, candidate.multipliers, sides)
+    end = polish(start, _CORRECTIONS)[0]
+    allowed = _IMPERCEPTIBLE * max(norm(x), problem.least)
+    return end.residual <= GOOD_ENOUGH and norm(end.x - x) <= allowed

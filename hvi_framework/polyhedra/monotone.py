@@ -23,6 +23,7 @@ from hvi_framework.polyhedra.acceptance import (
     follows_tangent,
     keeps_tight,
     sensitivity,
+    stays_put,
     touched,
 )
 from hvi_framework.polyhedra.certificates import refuse_ray
@@ -125,12 +126,17 @@ def _described(solution: Solution, ties: float, is_strong: bool) -> Optima:
     if is_simple or (is_point and estimate <= _ACCURATE):
         return attrs.evolve(optima, is_solution=test)
     wider = attrs.evolve(optima, constraints=outer, x=x, blur=blur)
+    wider = attrs.evolve(wider, is_solution=partial(_has_multipliers, solution))
     return attrs.evolve(optima, is_solution=test, wider=wider)
 
 
 def _is_in_face(solution: Solution, doubtful: Mask, x: Array) -> bool:
     candidate, v = solution.candidate, solution.reduced(x)
     return keeps_tight(candidate, v, doubtful) and follows_tangent(candidate, v)
+
+
+def _has_multipliers(solution: Solution, x: Array) -> bool:
+    return stays_put(solution.candidate, solution.reduced(x))
 
 
 def _in_original_variables(rows: sparse.csr_array, solution: Solution) -> sparse.csr_array:

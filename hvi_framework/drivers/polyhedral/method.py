@@ -123,8 +123,12 @@ class OptimalFace(Method):
                 if outer is face and lower.is_affine and upper.is_affine:
                     raise
                 continue
+            if chosen.error == math.inf and outer is not face:  # it is no solution
+                continue
             steps = f"{route}; selection by {chosen.source}"
             found = _iterate(chosen, x0, steps, (below, chosen.multipliers[-1]))
+            if lower.field and not lower.field.is_constant:  # the check may outlast the time left
+                yield found
             yield self._checked(problem, found, chosen, is_wider=outer is not face)
         if upper.is_explicit and upper.is_affine:
             raise _short_of_tol() if lower.is_affine else _bends()
@@ -138,7 +142,7 @@ class OptimalFace(Method):
         if (statement := check.statement(found.x, True)) is None:
             return attrs.evolve(found, error_estimate=max(optima.error, EPS))
         verdict = check(
-            statement, found.x, self._tol, prices=prices, ties=self.ties, is_thorough=not is_wider
+            statement, found.x, self._tol, prices=prices, ties=self.ties
         )
         if verdict.bounds(found.x)[0] > self._tol:  # it moved to a point that they do not fit
             found = attrs.evolve(found, multipliers=None)
