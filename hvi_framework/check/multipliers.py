@@ -91,10 +91,11 @@ def _best_fit(
     if further is not None:
         rows = sparse.hstack([further[0], sparse.csr_array((further[1].size, none.size))])
         region = region.with_rows(rows.tocsr(), *further[1:])
-    for options in ATTEMPTS[::2]:
+    for options in ATTEMPTS:
         programme = Simplex(region, np.append(np.zeros(width), none + 1), **options)
         if programme.run() == "optimal":
             u = unit * programme.x[:width]
+            u = np.where(abs(u) > _AT_END * unit, u, 0.0)
             u = np.where(u <= least + _AT_END * unit, least, u)
             return np.where(u >= greatest - _AT_END * unit, greatest, u)
     return None

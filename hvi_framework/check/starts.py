@@ -69,9 +69,7 @@ def starts(
         first = _with_prices(statement, first, prices)
     if is_thorough and v.size > _FEW_UNKNOWNS and not statement.curved:
         first = first._replace(conflict=_rounded_zeros(rows))
-        # Only with a symmetric operator do all the solutions have the same multipliers.
-        lower, is_priced = statement.lower, prices is not None and bool(prices.levels)
-        is_shared = lower.is_affine and lower.affine.is_symmetric
+        is_priced, is_shared = prices is not None and bool(prices.levels), statement.is_symmetric
         if is_shared or not is_priced or statement.upper is None:
             yield first._replace(pivots=0 if is_priced else FEW_PIVOTS)
         near = touched(reach * rows.lengths + _TOUCHING * typical).sides
@@ -79,6 +77,8 @@ def starts(
         is_known = is_priced and is_shared and statement.constraints == none.size
         if found := balancing(statement, v, sides, first.point.y if is_known else None):
             yield Start(*found, [], first.conflict, is_inward=not is_shared)
+        if not statement.is_searchable:
+            return
     yield first
     if is_thorough and rows.matrix.shape[0]:
         conflict = _CONFLICT * (terms + typical) + _rounded_zeros(rows)

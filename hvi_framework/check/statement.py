@@ -70,6 +70,16 @@ class Statement:
         return attrs.evolve(self, rows=rows, upper=None, curved=tuple(curved))
 
     @property
+    def is_symmetric(self) -> bool:
+        """Whether the lower map is affine and symmetric, so that its solutions share multipliers."""
+        return self.lower.is_affine and self.lower.affine.is_symmetric
+
+    @property
+    def is_searchable(self) -> bool:
+        """Whether a search for multipliers is affordable, so that its failure means something."""
+        return self.is_symmetric or math.prod(self.shape) <= MAX_UNKNOWNS
+
+    @property
     def is_polyhedral(self) -> bool:
         """Whether every term is piecewise linear. The conditions then hold at the answer."""
         return self.is_affine and all(term.resolvent.is_polyhedral for term in self.curved)

@@ -32,6 +32,7 @@ class Verdict(NamedTuple):
     x: Array
     error: float
     is_final: bool
+    prices: Prices | None = None
 
     @property
     def is_settled(self) -> bool:
@@ -96,12 +97,14 @@ class Check:
         blur = 0.0
         with np.errstate(all="ignore"), suppress(Diverged):
             blur = blur_of_touching(statement, x, found, tol, ties, radius)
-        is_final = statement.is_polyhedral or blur > 0
+        is_final = (statement.is_polyhedral and statement.is_searchable) or blur > 0
         verdict = Verdict(x, math.inf, is_final)
         if found is not None:
             polished = statement.lower.inside(found.x)[: x.size].reshape(x.shape)
             error = (max(found.error, blur) + statement.blur) / magnitude(polished)
-            verdict = Verdict(polished, error, is_final or error <= tol)
+            y = found.start.point.y[: statement.constraints]
+            prices = Prices(((y[:size], y[size:]),))
+            verdict = Verdict(polished, error, is_final or error <= tol, prices)
         if found is not None or is_thorough:
             self._last = x, verdict
         return verdict

@@ -97,7 +97,7 @@ class OptimalFace(Method):
             if check.recalled(last.x) is None and (statement := check.statement(last.x, False)):
                 verdict = check(statement, last.x, self._tol, ties=self.ties)
                 if verdict.error < math.inf:
-                    yield attrs.evolve(last, x=verdict.x, error_estimate=max(verdict.error, EPS))
+                    yield attrs.evolve(last, x=verdict.x, error_estimate=max(verdict.error, EPS), multipliers=verdict.prices)
             known = check.recalled(last.x)
             limit = _AFFINE_SECOND_TRY if lower.is_affine else _NONLINEAR_SECOND_TRY
             if lower.field.is_constant or x0.size > limit or (known and known.is_settled):
@@ -111,7 +111,7 @@ class OptimalFace(Method):
         route = f"the optimal face by {face.source}"
         below = None if lower.is_only_a_set else face.multipliers[-1]
         if problem.upper is None:
-            yield self._checked(problem, _iterate(face, x0, route, (below,)), face)
+            yield self._checked(problem, _iterate(face, x0, route, (below,)), face, True)
             raise _short_of_tol()
         yield _iterate(face, x0, route, (below,))
 
@@ -129,35 +129,34 @@ class OptimalFace(Method):
             found = _iterate(chosen, x0, steps, (below, chosen.multipliers[-1]))
             if lower.field and not lower.field.is_constant:  # the check may outlast the time left
                 yield found
-            yield self._checked(problem, found, chosen, is_wider=outer is not face)
+            yield self._checked(problem, found, chosen, lower.is_affine or outer is not face)
         if upper.is_explicit and upper.is_affine:
             raise _short_of_tol() if lower.is_affine else _bends()
         yield from self._on_face(problem, face, route, x0, rng)
 
-    def _checked(
-        self, problem: Problem, found: Iterate, optima: Optima, is_wider: bool = False
-    ) -> Iterate:
-        """The candidate as the check polishes it, with the error that the check measures."""
+    def _checked(self, problem: Problem, found: Iterate, optima: Optima, is_exact: bool) -> Iterate:
+        """The candidate as the check polishes it, with the error that the check measures.
+
+        Where the check cannot decide, the estimate stands if the candidate ``is_exact``: the best
+        point of a set that is known to hold all the solutions.
+        """
         check, prices = Check.of(problem), cast(Prices, found.multipliers)
+        estimate = max(optima.error, EPS)
         if (statement := check.statement(found.x, True)) is None:
-            return attrs.evolve(found, error_estimate=max(optima.error, EPS))
-        verdict = check(
-            statement, found.x, self._tol, prices=prices, ties=self.ties
-        )
-        if verdict.bounds(found.x)[0] > self._tol:  # it moved to a point that they do not fit
-            found = attrs.evolve(found, multipliers=None)
-        elif is_wider and not verdict.is_final:
-            # At a flat root the conditions may fail. A solution that is the best of a set which
-            # holds them all needs none.
-            return attrs.evolve(found, error_estimate=max(optima.error, EPS))
-        return attrs.evolve(found, x=verdict.x, error_estimate=max(verdict.error, EPS))
+            return attrs.evolve(found, error_estimate=estimate, multipliers=None)
+        verdict = check(statement, found.x, self._tol, prices=prices, ties=self.ties)
+        if is_exact and not verdict.is_final and verdict.bounds(found.x)[0] <= self._tol:
+            return attrs.evolve(found, error_estimate=estimate, multipliers=None)
+        error, prices = max(verdict.error, EPS), verdict.prices or prices
+        return attrs.evolve(found, x=verdict.x, error_estimate=error, multipliers=prices)
 
     def _on_face(
         self, problem: Problem, face: Optima, route: str, x0: Array, rng: np.random.Generator
     ) -> Iterator[Iterate]:
         """Any upper level, by continuation with projections on the face."""
         solutions = SolutionSet(face, x0.shape)
-        on_face = Problem(solutions, problem.upper, x0)
+        on_face, operator = Problem(solutions, problem.upper, x0), problem.lower.operator
+        is_symmetric = operator.is_gradient  # then all the solutions have the same multipliers
         for iterate in self._by_continuation(on_face, x0, rng):
             error = (iterate.error_estimate or 0.0) + face.blur / magnitude(iterate.x)
             if error <= self._tol and not self._is_selected(problem, face, iterate.x):
@@ -169,7 +168,7 @@ class OptimalFace(Method):
                 error_estimate=error,
                 record={**iterate.record, **facts.record},
                 attributes={**iterate.attributes, **facts.attributes},
-                multipliers=facts.multipliers,
+                multipliers=facts.multipliers if is_symmetric else None,
             )
             if error > self._tol >= 2 * (iterate.error_estimate or 0.0):
                 raise _short_of_tol()
