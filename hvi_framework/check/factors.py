@@ -36,7 +36,11 @@ def block_inverse(
 
 
 def _triplets(matrix: Matrix) -> tuple[Array, Indices, Indices]:
-    return matrix.data, np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices
+    return (
+        matrix.data,
+        np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)),
+        matrix.indices,
+    )
 
 
 def _sparse(
@@ -50,7 +54,11 @@ def _sparse(
     """The unknowns are ``x`` and ``−y``, which makes the system symmetric if ``top`` is."""
     size, places = diagonal.size, np.arange(diagonal.size + give.size)
     entries, i, j = _triplets(rows)
-    parts = [(np.append(diagonal, -give), places, places), (entries, i + size, j), (entries, j, i + size)]
+    parts = [
+        (np.append(diagonal, -give), places, places),
+        (entries, i + size, j),
+        (entries, j, i + size),
+    ]
     for weight, matrix in others:
         entries, i, j = _triplets(matrix)
         parts.append((weight * entries, i, j))

@@ -8,7 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from hvi_framework.arrays import EPS, Array, Matrix, Shape
-from hvi_framework.check.matrices import Diagonal, is_zero, plus_diagonal, simplified, squared, stored
+from hvi_framework.check.matrices import (
+    Diagonal,
+    is_zero,
+    plus_diagonal,
+    simplified,
+    squared,
+    stored,
+)
 from hvi_framework.check.rows import Group
 from hvi_framework.errors import Diverged
 from hvi_framework.linalg.sums import MatrixSum, dense
@@ -163,7 +170,9 @@ class Smooth:
         matrix, value = self.affine.matrix, self.affine(anchor)
         noise = np.sqrt(self.affine.squared_terms(anchor))
         if self.operator is not None:
-            jacobian = MatrixSum.of(self._call(self.operator.jacobian, anchor if near is None else self.inside(near)))
+            jacobian = MatrixSum.of(
+                self._call(self.operator.jacobian, anchor if near is None else self.inside(near))
+            )
             parts = [weight * (each.T @ each) for weight, each in jacobian.grams]
             parts += [weight * each for weight, each in jacobian.terms]
             parts = [*map(_stored, parts), Diagonal(np.full(jacobian.size, jacobian.shift))]

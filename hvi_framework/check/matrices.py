@@ -42,7 +42,9 @@ def squared(matrix: Matrix) -> Matrix:
     """The squares of the entries."""
     if isinstance(matrix, Diagonal):
         return Diagonal(matrix.entries**2)
-    return matrix * matrix if isinstance(matrix, np.ndarray) else with_entries(matrix, matrix.data**2)
+    return (
+        matrix * matrix if isinstance(matrix, np.ndarray) else with_entries(matrix, matrix.data**2)
+    )
 
 
 def section(matrix: Matrix, rows: Mask, columns: Mask) -> Matrix:

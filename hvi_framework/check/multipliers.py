@@ -17,14 +17,16 @@ from hvi_framework.polyhedra.reduction import typical
 
 #: After scaling, a multiplier this near to the end of its range is at it.
 _AT_END = 1e-13
+#: The programme leaves up to this share of its terms in a row that ``d`` keeps to.
+_ROUNDED_TURN = 1e-9
 
 
 def balancing(
     statement: Statement, v: Array, sides: Array, y: Array | None
-) -> tuple[Point, Array] | None:
+) -> tuple[Point, Array, Array] | None:
     """Multipliers for the rows that are held on these sides, and the sides that they still need.
 
-    ``y`` is the lower level's, if it is known. None if HiGHS fails.
+    The last result is how far ``d`` points into the set on those. ``y`` is the lower level's, if it is known. None if HiGHS fails.
     """
     rows, size = statement.rows, v.size
     held, is_soft = rows.held(sides), rows.softness > 0
@@ -66,7 +68,10 @@ def balancing(
         falls, rises = (w > least) | is_outward, (w < greatest) | is_outward
     is_loose = held & ~rows.is_equation & ~(falls & rises)
     released = np.where(rows.is_kink, 1.0 * falls - rises, 0.0)
-    return Point(v, y, d, w), np.where(is_loose, released, sides)
+    sides, inward = np.where(is_loose, released, sides), rows.values(d)
+    is_real = sides * inward > _ROUNDED_TURN * np.sqrt(rows.squares.values(d * d))
+    is_real &= ~(rows.is_equation | rows.is_kink | rows.is_upper | tangent.is_symmetric)
+    return Point(v, y, d, w), sides, inward * is_real
 
 
 def _best_fit(

@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from hvi_framework.arrays import Array, norm
-from hvi_framework.check.pieces import Noise, Point, Solved
+from hvi_framework.check.pieces import Point
+from hvi_framework.check.solved import Noise, Solved
 from hvi_framework.polyhedra.constraints import Mask
 
 #: A tie is measured by random samples, so within this factor of it either reading is accepted.
@@ -40,7 +41,7 @@ class Judgement:
 
     solved: Solved
     ties: float
-    conflict: Array | float = 0.0
+    conflict: Array
 
     @cached_property
     def _costs(self) -> tuple[Array, Array]:
@@ -54,8 +55,8 @@ class Judgement:
     @cached_property
     def _tied(self) -> tuple[Noise, Noise]:
         """What a change of each level's costs by ``ties`` of themselves does."""
-        (piece, system), (first, second) = (self.solved.piece, self.solved.system), self._costs
-        return piece.probed(system, first, 0 * first), piece.probed(system, 0 * second, second)
+        first, second = self._costs
+        return self.solved.probed(first, 0 * first), self.solved.probed(0 * second, second)
 
     def _tie(self, level: int, margins: Array, doubts: Array) -> Array | float:
         """The multipliers that a tie explains, if any margin is small enough for that to matter."""
@@ -156,7 +157,9 @@ class Judgement:
         """Whether there are faults, but only a few small ones, as too few samples of rounding cause."""
         doubts = self.solved.doubts
         wrong = self._violations, self._first[0], self._outward, self._wrong_slopes
-        is_small = all((abs(a) <= _UNDERRATED * b).all() for a, b in zip(wrong, doubts, strict=True))
+        is_small = all(
+            (abs(a) <= _UNDERRATED * b).all() for a, b in zip(wrong, doubts, strict=True)
+        )
         return is_small and 0 < self.faults <= 1 + _CHANCE * doubts.x.size
 
     @property
@@ -202,7 +205,10 @@ class Judgement:
         move, change = ray[:size], np.append(np.zeros(size), ray[size:])
         rates, terms = rows.values(move), rows.squares.values(move**2)
         change[:size] = piece.lower.matrix @ move - rows.normal(change)
-        sizes = np.append(piece.lower.squares @ move**2 + rows.squares.transpose @ ray[size:] ** 2, ray[size:] ** 2)
+        sizes = np.append(
+            piece.lower.squares @ move**2 + rows.squares.transpose @ ray[size:] ** 2,
+            ray[size:] ** 2,
+        )
         rates, terms = np.where(piece.held, change, rates), np.where(piece.held, sizes, terms)
 
         def room(values: Array, ends: tuple[Array, Array]) -> Array:

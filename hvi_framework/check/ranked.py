@@ -99,7 +99,10 @@ class _Singular:
             part[:, :size] = (stack[:size, :size] + stack[:size, :size].T) / 2
             basis, least = _null_space(stack, zero, part / _lengths(stack[:size]))
             angle = least if moving[size:].any() else 1.0
-        self.null, self.noise = np.zeros((order, basis.shape[1])), min(max(zero, 10 * EPS / least), 1e-3)
+        self.null, self.noise = (
+            np.zeros((order, basis.shape[1])),
+            min(max(zero, 10 * EPS / least), 1e-3),
+        )
         self.null[moving] = basis
         self.null[np.square(self.null).sum(axis=1) <= self.noise**2] = 0
 
@@ -113,7 +116,9 @@ class _Singular:
 
     def solve(self, rhs: Array) -> Response:
         units, (order, count) = self.units[:, None], self.null.shape
-        solution = self._solve(self._weights * np.vstack([units * rhs, np.zeros((count, rhs.shape[1]))]))
+        solution = self._solve(
+            self._weights * np.vstack([units * rhs, np.zeros((count, rhs.shape[1]))])
+        )
         left = self.null @ (self.null.T @ (units * rhs))
         return Response(units * solution[:order], left / units, units * left)
 

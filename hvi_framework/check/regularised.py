@@ -71,14 +71,16 @@ class Regularised:
         lengths = squares @ columns**2 + lower.softness
         rows = np.where(lengths > 0, lengths, 1.0) ** -0.5
         self.units = np.append(columns, rows)
-        self._matrix = scaled(lower.matrix, columns, columns) 
+        self._matrix = scaled(lower.matrix, columns, columns)
         self._rows, self._softness = scaled(lower.rows, rows, columns), lower.softness * rows**2
         self._transpose = self._rows.T
 
         # With only constraints below, any ε is small, and 1 makes the factors most accurate.
         self._share = share if stiffness.any() else _EMPHASIS if care else 1.0
         diagonal = self._ratio * weights * columns**2
-        self._is_exact = is_definite and lower.is_symmetric and self._share * diagonal.min(initial=1) > 1e-15
+        self._is_exact = (
+            is_definite and lower.is_symmetric and self._share * diagonal.min(initial=1) > 1e-15
+        )
         added = 0 * diagonal if is_definite else diagonal * (_PROXIMAL if self._has_slopes else 1.0)
         self._slopes = None
         if self._has_slopes:
@@ -90,7 +92,14 @@ class Regularised:
         # With a skew part, moves of the multipliers belong to the selection and must be as free.
         least = share if lower.is_symmetric else max(share * _PROXIMAL, 1e-15)
         try:
-            self._inverse = block_inverse(top, self._rows, self._softness, least, is_symmetric, care > 0 or not lower.is_symmetric)
+            self._inverse = block_inverse(
+                top,
+                self._rows,
+                self._softness,
+                least,
+                is_symmetric,
+                care > 0 or not lower.is_symmetric,
+            )
         except (RuntimeError, ValueError) as error:
             raise np.linalg.LinAlgError(str(error)) from error
 

@@ -44,7 +44,9 @@ class Rows:
     def bounds(cls, lower: Array, upper: Array, is_dense: bool) -> "Rows":
         """With no other rows."""
         none = np.zeros(lower.size)
-        return cls(stacked([np.zeros((0, none.size))], is_dense), lower, upper, none, none, none > 0)
+        return cls(
+            stacked([np.zeros((0, none.size))], is_dense), lower, upper, none, none, none > 0
+        )
 
     def extended(self, groups: list[Group]) -> "Rows":
         """With further rows at the end."""

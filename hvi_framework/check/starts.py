@@ -31,7 +31,7 @@ class Start(NamedTuple):
     """Where polishing begins.
 
     ``conflict`` is the gap that each row is forgiven, and ``pivots`` the most that it is worth.
-    If it ``is_inward``, ``d`` may point into the set on rows that are held.
+    ``inward`` is as in `Piece`.
     """
 
     point: Point
@@ -39,7 +39,7 @@ class Start(NamedTuple):
     curved: list[Multipliers]
     conflict: Array | float = 0.0
     pivots: float = math.inf
-    is_inward: bool = False
+    inward: Array | float = 0.0
 
 
 def active_set(statement: Statement, x: Array) -> Array:
@@ -62,7 +62,9 @@ def starts(
 
     def touched(slack: Array) -> Start:
         curved = [term.start(v, reach, force or 1.0) for term in statement.curved]
-        return Start(Point(v, none, 0 * v, none), rows.sides_near(v, _TOUCHING * terms + slack), curved)
+        return Start(
+            Point(v, none, 0 * v, none), rows.sides_near(v, _TOUCHING * terms + slack), curved
+        )
 
     first = touched(reach * rows.lengths)
     if prices is not None:
@@ -76,7 +78,8 @@ def starts(
         sides = np.where(rows.held(first.sides), first.sides, near)
         is_known = is_priced and is_shared and statement.constraints == none.size
         if found := balancing(statement, v, sides, first.point.y if is_known else None):
-            yield Start(*found, [], first.conflict, is_inward=not is_shared)
+            point, sides, inward = found
+            yield Start(point, sides, [], first.conflict, inward=inward)
         if not statement.is_searchable:
             return
     yield first

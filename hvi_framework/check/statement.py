@@ -65,8 +65,16 @@ class Statement:
 
     def without_upper(self) -> "Statement":
         """The lower level alone, within the upper level's sets."""
-        curved = [attrs.evolve(t, is_upper=False) for t in self.curved if t.resolvent.is_set or not t.is_upper]
-        rows = attrs.evolve(self.rows, is_upper=self.rows.is_upper & (self.rows.softness > 0), weights=self.rows.weights * ~self.rows.is_upper)
+        curved = [
+            attrs.evolve(t, is_upper=False)
+            for t in self.curved
+            if t.resolvent.is_set or not t.is_upper
+        ]
+        rows = attrs.evolve(
+            self.rows,
+            is_upper=self.rows.is_upper & (self.rows.softness > 0),
+            weights=self.rows.weights * ~self.rows.is_upper,
+        )
         return attrs.evolve(self, rows=rows, upper=None, curved=tuple(curved))
 
     @property
@@ -110,7 +118,10 @@ def read(below: Inclusion, above: Inclusion | None, x: Array, is_guided: bool) -
     if not all(_has_matrix(level.operator, start, is_small) for level in levels):
         return None
 
-    size, groups = region.size, [Group(region.matrix, region.lower[region.size :], region.upper[region.size :])]
+    size, groups = (
+        region.size,
+        [Group(region.matrix, region.lower[region.size :], region.upper[region.size :])],
+    )
     parts = []
     for number, (level, each) in enumerate(zip(levels, terms, strict=True)):
         operator, matrices, offset, fits = level.operator, [], np.zeros((2, x.size)), []
@@ -189,9 +200,11 @@ def _terms(
         elif blocks := resolvent._side_by_side():
             pieces = np.split(matrix, np.cumsum([math.prod(each) for _, each in blocks])[:-1])
             pending += [(b, m, each) for (b, each), m in zip(blocks, pieces, strict=True)]
-        elif len(matrix) > (MAX_UNKNOWNS if resolvent.is_polyhedral else _CURVED_ENTRIES):
-            return None
-        elif resolvent.composition or resolvent.jacobian(np.zeros(own), 1.0) is None:
+        elif (
+            len(matrix) > (MAX_UNKNOWNS if resolvent.is_polyhedral else _CURVED_ENTRIES)
+            or resolvent.composition
+            or resolvent.jacobian(np.zeros(own), 1.0) is None
+        ):
             return None
         else:
             curved.append(Curved(resolvent, matrix, own, is_upper))

@@ -20,6 +20,8 @@ from hvi_framework.scopes import remembered
 
 #: A thorough check may pivot this many times for each row, within about this many operations.
 _PIVOTS, _OPERATIONS = 5, 3e10
+#: With a nonlinear operator a longer search seldom ends, and an estimate can stand in for it.
+_BENT = 40
 
 
 class Verdict(NamedTuple):
@@ -88,7 +90,8 @@ class Check:
     ) -> Verdict:
         """Polish ``x``, which may be off its active set by ``radius``, relative to its size."""
         size, count = statement.rows.size, statement.rows.lower.size
-        pivots = FEW_PIVOTS + int(is_thorough and min(_PIVOTS * count + 20, _OPERATIONS / size**3))
+        pivots = min(_PIVOTS * count + 20, _OPERATIONS / size**3)
+        pivots = FEW_PIVOTS + is_thorough * min(pivots, math.inf if statement.is_affine else _BENT)
         found: Polished | None = None
         with np.errstate(all="ignore"), suppress(Diverged), one_thread(size):
             for start in starts(statement, x, radius, prices, is_thorough):

@@ -8,7 +8,13 @@ from hvi_framework.arrays import Array, Matrix, norm
 from hvi_framework.errors import InputError, listed
 from hvi_framework.polyhedra.constraints import Constraints, rescaled, row_maxima
 from hvi_framework.polyhedra.highs import Simplex
-from hvi_framework.polyhedra.reduction import reduce, singletons, typical, typical_limit, without_singletons
+from hvi_framework.polyhedra.reduction import (
+    reduce,
+    singletons,
+    typical,
+    typical_limit,
+    without_singletons,
+)
 
 #: A certificate's margin must be this share of its terms: far above rounding, and ten times
 #: the tolerance of the linear programme that found it.
@@ -109,7 +115,9 @@ def _conflict(constraints: Constraints) -> NDArray[np.intp] | None:
     region, centre, zoom = Constraints(matrix, lower, upper), np.zeros(size), 1.0
     for _ in range(2):
         shift = region.values(centre)
-        found = _least_violation(Constraints(matrix, zoom * (lower - shift), zoom * (upper - shift)))
+        found = _least_violation(
+            Constraints(matrix, zoom * (lower - shift), zoom * (upper - shift))
+        )
         if found is None:
             return None
         if (support := _proven(region, found[1])) is not None:

@@ -84,7 +84,9 @@ def _described(solution: Solution, ties: float, is_strong: bool) -> Optima:
     if is_strong:
         estimate = error(found.drifts)
         point = Constraints.of(visible, bounds=(x[:visible], x[:visible]))
-        optima = Optima(point, x[:visible], estimate, estimate * length, residual, 0, solution.source)
+        optima = Optima(
+            point, x[:visible], estimate, estimate * length, residual, 0, solution.source
+        )
         return attrs.evolve(optima, multipliers=(reduction.multipliers(prices),))
 
     region = reduction.constraints

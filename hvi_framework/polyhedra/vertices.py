@@ -55,7 +55,9 @@ class _Vertex:
 
         self.multipliers = self._prices(cost)
         prices = region.absolute.transpose @ abs(self.multipliers[size:])
-        self.multiplier_scales = self._dual_scales(abs(cost) + np.minimum(prices, largest_price(cost)))
+        self.multiplier_scales = self._dual_scales(
+            abs(cost) + np.minimum(prices, largest_price(cost))
+        )
         self._cost_scales = self._dual_scales(abs(cost))
 
     @cached_property

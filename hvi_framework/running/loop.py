@@ -227,7 +227,9 @@ class Loop:
             self._fill_last_row()
         claim, (judged, finding) = last.error_estimate, self._found
         if judged != iteration:  # an unconfirmed claim within tol says nothing
-            finding = Finding(False, math.inf if claim is not None and claim <= self._tol else claim)
+            finding = Finding(
+                False, math.inf if claim is not None and claim <= self._tol else claim
+            )
         # A residual ranks points only if no upper level, or no sound iterate, has a say.
         unranked = self._problem.upper is None and last.error_estimate is None
         if status == "diverged" or (status != "converged" and unranked):
@@ -246,7 +248,9 @@ class Loop:
             )
         message = " ".join(filter(None, remarks))
         evidence = finding.evidence if finding.error is not None or status == "converged" else None
-        return Outcome(status, message, iteration, answer[1], answer[0], last, finding.error, evidence)
+        return Outcome(
+            status, message, iteration, answer[1], answer[0], last, finding.error, evidence
+        )
 
     def _measure_last(self, status: str) -> None:
         """Record and judge the newest iterate of a run that did not converge, if time allows."""

@@ -24,7 +24,16 @@ _COLUMNS = {
     "bradley_terry": ("Bradley-Terry", 13, ".6g"),
     "games": ("games", 5, "d"),
 }
-_FACTS = ("status", "message", "evidence", "value", "exploitability", "ties", "unmet", "unmet_pairs")
+_FACTS = (
+    "status",
+    "message",
+    "evidence",
+    "value",
+    "exploitability",
+    "ties",
+    "unmet",
+    "unmet_pairs",
+)
 
 
 def _facts(result: "xr.Dataset") -> list[tuple[str, str]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 import hvi_framework as hvi
 
-from . import affine, general
+from . import affine, awkward, general
 
 SETS = ["ball", "half-space", "affine set", "l1 ball", "polyhedron", "product"]
 CONES = ["second-order cone", "semidefinite cone"]
@@ -125,11 +125,54 @@ KINDS = {
 }
 
 
-def draw(seed, largest=80):
-    """The case of this seed. Consecutive seeds go through the kinds in turn."""
+def _with_hazards(rng, n, hazards, rows):
+    name = f"{', '.join(hazards)} on {'rows' if rows else 'a box'}"
+    return name, awkward.planted(rng, n, rows and rng.integers(1, n), hazards).levels()
+
+
+def _three_hazards(rng, n):
+    return _with_hazards(rng, n, list(rng.choice(awkward.HAZARDS, 3, False)), pick(rng, False, True))
+
+
+def _crowded(rng, n):
+    spelling, hazard = pick(rng, *awkward.SPELLINGS), pick(rng, *awkward.HAZARDS)
+    rows = min(n, 6) if spelling == "half-spaces" else n
+    return f"{spelling}, {hazard}", awkward.planted(rng, n, rows, [hazard], True).levels(spelling)
+
+
+def _capped(rng, n):
+    power = pick(rng, 1, 2)
+    return f"power {power}", awkward.capped_prices(rng, n // 2, power)
+
+
+def _plain(build):
+    return lambda rng, n: ("", build(rng, n))
+
+
+#: These have the default tol and start, and keep their exact data.
+AWKWARD = {
+    "mixed units": lambda rng, n: _with_hazards(rng, n, ["units"], pick(rng, False, True)),
+    "three hazards": _three_hazards,
+    "shortage": _plain(awkward.shortage),
+    "capped prices": _capped,
+    "touching sets": lambda rng, n: ("", awkward.touching(rng)),
+    "dependent rows": _crowded,
+    "shallow angles": _plain(awkward.shallow_angles),
+    "constant sum": _plain(awkward.constant_sum),
+    "rounded limits": _plain(awkward.rounded_limits),
+    "normal equations": _plain(awkward.formed_normal_equations),
+    "weighted kinks": _plain(awkward.weighted_kinks),
+}
+
+
+def draw(seed, largest=80, kind=None):
+    """The case of this seed. By default, consecutive seeds go through the `KINDS` in turn."""
     rng = np.random.default_rng(seed)
-    kind = list(KINDS)[seed % len(KINDS)]
+    kind = kind or list(KINDS)[seed % len(KINDS)]
     n = int(np.exp(rng.uniform(np.log(6), np.log(largest))))
+    if kind in AWKWARD:
+        name, (lower, upper, x) = AWKWARD[kind](rng, n)
+        return Case(kind, f"{name}, n = {x.size}".strip(", "), hvi.Problem(lower, upper), x, 1e-8)
     condition, degenerate = 10 ** rng.uniform(0, 6), pick(rng, False, True)
     name, (lower, upper, x) = KINDS[kind](rng, n, condition, degenerate)
     below, above = rng.choice([1e-6, 1, 1, 1e6], 2)

@@ -49,4 +49,6 @@ class Advice:
     def weak(self) -> str:
         """For a slope or an eigenvalue that is too weak to resolve."""
         fit = ", or use LeastSquares if the matrix is some AᵀA" if self.has_square_matrix else ""
-        return f"If the data are rounded, give them in full precision{fit}; otherwise {self.rescale}."
+        return (
+            f"If the data are rounded, give them in full precision{fit}; otherwise {self.rescale}."
+        )

@@ -74,7 +74,9 @@ class Auto(Method):
             raise InputError("Auto must be prepared before it iterates; solve does that.")
         solver = SubproblemSolver(self.encoding, self.inner, rng, Advice.of(problem))
         facts = _STATIONARY if is_nonconvex(problem.upper) else {}
-        answers = Answers(problem, partial(estimates, problem, starts=self.starts, solver=solver), solver)
+        answers = Answers(
+            problem, partial(estimates, problem, starts=self.starts, solver=solver), solver
+        )
         for best in answers(x0, min(max(self._tol, _FINEST_TOL), COARSEST_TOL)):
             yield Iterate(
                 best.x,

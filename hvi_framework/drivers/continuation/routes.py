@@ -67,7 +67,9 @@ def estimates(
 def _is_direct(problem: Problem, lower: Inclusion, upper: Inclusion) -> bool:
     """Whether one path answers the problem as it was given, so that its end is the answer."""
     given = (problem.lower, problem.upper or upper)
-    is_given = all(e.operator.is_affine and all(r.is_polyhedral for r in e.resolvents) for e in given)
+    is_given = all(
+        e.operator.is_affine and all(r.is_polyhedral for r in e.resolvents) for e in given
+    )
     return is_given and is_piecewise_linear(lower, upper) and upper.operator.strong_monotonicity > 0
 
 

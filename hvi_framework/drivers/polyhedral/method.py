@@ -97,7 +97,12 @@ class OptimalFace(Method):
             if check.recalled(last.x) is None and (statement := check.statement(last.x, False)):
                 verdict = check(statement, last.x, self._tol, ties=self.ties)
                 if verdict.error < math.inf:
-                    yield attrs.evolve(last, x=verdict.x, error_estimate=max(verdict.error, EPS), multipliers=verdict.prices)
+                    yield attrs.evolve(
+                        last,
+                        x=verdict.x,
+                        error_estimate=max(verdict.error, EPS),
+                        multipliers=verdict.prices,
+                    )
             known = check.recalled(last.x)
             limit = _AFFINE_SECOND_TRY if lower.is_affine else _NONLINEAR_SECOND_TRY
             if lower.field.is_constant or x0.size > limit or (known and known.is_settled):
@@ -211,7 +216,9 @@ def _is_linear_programme(problem: Problem) -> bool:
     return bool(operator(np.zeros(shape)).any())
 
 
-def _iterate(optima: Optima, x0: Array, route: str, levels: tuple[Multipliers | None, ...]) -> Iterate:
+def _iterate(
+    optima: Optima, x0: Array, route: str, levels: tuple[Multipliers | None, ...]
+) -> Iterate:
     attributes = {"route": route}
     if optima.near_ties:
         attributes["remark"] = (

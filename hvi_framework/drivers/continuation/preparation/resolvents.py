@@ -105,7 +105,9 @@ def measure_resolvent(
 def _as_box(resolvent: Resolvent, x: Array, rng: np.random.Generator) -> Box | None:
     """The box between the images of two far points, if it gives the images of nearer ones."""
     lower, upper = (resolvent.resolve(np.full(x.shape, far), 1.0) for far in (-_FAR, _FAR))
-    box = Box(np.where(lower < -_FAR / 2, -np.inf, lower), np.where(upper > _FAR / 2, np.inf, upper))
+    box = Box(
+        np.where(lower < -_FAR / 2, -np.inf, lower), np.where(upper > _FAR / 2, np.inf, upper)
+    )
     for distance, step in ((1e-3, 1.0), (1.0, 1e6), (1e3, 1e-6)):
         z = x + distance * magnitude(x) * rng.standard_normal(x.shape)
         if not np.array_equal(resolvent.resolve(z, step), box.resolve(z)):
