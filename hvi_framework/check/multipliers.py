@@ -17,6 +17,8 @@ from hvi_framework.polyhedra.reduction import typical
 
 #: After scaling, a multiplier this near to the end of its range is at it.
 _AT_END = 1e-13
+#: A multiplier is rounding if it adds at most this many such errors to the equations.
+_FAINT = 100.0
 #: The programme leaves up to this share of its terms in a row that ``d`` keeps to.
 _ROUNDED_TURN = 1e-9
 
@@ -26,7 +28,8 @@ def balancing(
 ) -> tuple[Point, Array, Array] | None:
     """Multipliers for the rows that are held on these sides, and the sides that they still need.
 
-    The last result is how far ``d`` points into the set on those. ``y`` is the lower level's, if it is known. None if HiGHS fails.
+    The last result is how far ``d`` points into the set on those. ``y`` is the lower level's, if
+    it is known. None if HiGHS fails.
     """
     rows, size = statement.rows, v.size
     held, is_soft = rows.held(sides), rows.softness > 0
@@ -41,9 +44,13 @@ def balancing(
         return np.where(is_known, known, least), np.where(is_known, known, greatest)
 
     tangent, (least, greatest) = statement.lower.tangent(v), ranges(False)
-    y = _best_fit(normals.T, tangent(v), least, greatest) if y is None else y
     if y is None:
-        return None
+        force, noise = tangent(v), _AT_END * np.sqrt(tangent.squared_terms(v))
+        if (y := _best_fit(normals.T, force * (abs(force) > noise), least, greatest)) is None:
+            return None
+        # A multiplier that balances only rounding must not free the slope of its row.
+        is_faint = abs(y) * (abs(normals) @ (1 / (noise + 1e-300))) <= _FAINT
+        y = np.clip(y * ~is_faint, least, greatest)
     falls, rises = y > least, y < greatest  # whether y has room to, in which case w may
     d, w = 0 * v, 0 * y
     if statement.upper is not None:

@@ -31,7 +31,7 @@ class Start(NamedTuple):
     """Where polishing begins.
 
     ``conflict`` is the gap that each row is forgiven, and ``pivots`` the most that it is worth.
-    ``inward`` is as in `Piece`.
+    ``inward`` is as in `Piece`. A last resort is not tried once the conditions have been met.
     """
 
     point: Point
@@ -40,6 +40,7 @@ class Start(NamedTuple):
     conflict: Array | float = 0.0
     pivots: float = math.inf
     inward: Array | float = 0.0
+    is_last_resort: bool = False
 
 
 def active_set(statement: Statement, x: Array) -> Array:
@@ -69,23 +70,29 @@ def starts(
     first = touched(reach * rows.lengths)
     if prices is not None:
         first = _with_prices(statement, first, prices)
-    if is_thorough and v.size > _FEW_UNKNOWNS and not statement.curved:
-        first = first._replace(conflict=_rounded_zeros(rows))
-        is_priced, is_shared = prices is not None and bool(prices.levels), statement.is_symmetric
-        if is_shared or not is_priced or statement.upper is None:
+    has_rows, is_large = rows.matrix.shape[0] > 0, v.size > _FEW_UNKNOWNS
+    is_priced = prices is not None and bool(prices.levels)
+    if not is_thorough or statement.curved or not is_large:
+        yield first
+    if is_thorough and not statement.curved:
+        first = first._replace(conflict=_rounded_zeros(rows) * is_large)
+        if is_large and (statement.is_symmetric or not is_priced or statement.upper is None):
             yield first._replace(pivots=0 if is_priced else FEW_PIVOTS)
         near = touched(reach * rows.lengths + _TOUCHING * typical).sides
         sides = np.where(rows.held(first.sides), first.sides, near)
-        is_known = is_priced and is_shared and statement.constraints == none.size
-        if found := balancing(statement, v, sides, first.point.y if is_known else None):
-            point, sides, inward = found
-            yield Start(point, sides, [], first.conflict, inward=inward)
+        is_known = is_priced and statement.is_symmetric and statement.constraints == none.size
+        # A method's own multipliers may be needlessly large, and their rounding with them.
+        for y in ([first.point.y] * (is_known and is_large) + [None]) * (has_rows or is_large):
+            if found := balancing(statement, v, sides, y):
+                yield Start(*found[:2], [], first.conflict, FEW_PIVOTS, found[2])
         if not statement.is_searchable:
             return
-    yield first
-    if is_thorough and rows.matrix.shape[0]:
+        if is_large:
+            yield first._replace(is_last_resort=True)
+    if is_thorough and has_rows:
         conflict = _CONFLICT * (terms + typical) + _rounded_zeros(rows)
-        yield touched(conflict + reach * rows.lengths)._replace(conflict=conflict)
+        start = touched(conflict + reach * rows.lengths)
+        yield start._replace(conflict=conflict, is_last_resort=True)
 
 
 def _rounded_zeros(rows: Rows) -> Array:

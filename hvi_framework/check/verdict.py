@@ -95,7 +95,11 @@ class Check:
         found: Polished | None = None
         with np.errstate(all="ignore"), suppress(Diverged), one_thread(size):
             for start in starts(statement, x, radius, prices, is_thorough):
-                if found := Polisher(statement, start, tol, ties).run(min(pivots, start.pivots)):
+                if found and start.is_last_resort:
+                    break
+                new = Polisher(statement, start, tol, ties).run(min(pivots, start.pivots))
+                found = min(filter(None, (found, new)), key=lambda each: each.error, default=None)
+                if found and (found.error <= tol * magnitude(found.x) or not statement.is_affine):
                     break
         blur = 0.0
         with np.errstate(all="ignore"), suppress(Diverged):

@@ -11,6 +11,7 @@ import numpy as np
 
 from hvi_framework.arrays import EPS, Array, Shape, norm
 from hvi_framework.errors import Stalled
+from hvi_framework.linalg.spectrum import ROUNDING
 from hvi_framework.linalg.sums import dense
 from hvi_framework.operators.affine import Affine
 from hvi_framework.operators.base import Operator
@@ -42,7 +43,7 @@ def on_affine_hull(problem: Problem) -> Problem:
 
 
 def _hull(level: Inclusion, shape: Shape) -> tuple[Array, Array] | None:
-    """Independent equations ``rows · x = values`` that the polyhedral sets imply, if there are any."""
+    """Independent equations ``rows · x = values`` that the polyhedral sets imply, or None."""
     region = Constraints.of(math.prod(shape))
     for resolvent in level.resolvents:
         if (terms := resolvent._polyhedral_terms(shape)) and not terms.constraints.auxiliary:
@@ -58,16 +59,19 @@ def _hull(level: Inclusion, shape: Shape) -> tuple[Array, Array] | None:
 
 
 def _restricted(operator: Operator, shape: Shape, rows: Array, values: Array) -> Operator:
-    """Elimination cancels a large constant exactly, and projection then keeps the norm small."""
+    """Eliminate a variable for each row. Unlike a projection, that keeps a game's ties exact."""
     origin = np.zeros(shape)
-    matrix, offset = dense(operator.jacobian(origin)), operator(origin).ravel()
-    zero, basic = _ZERO * norm(matrix), row_basis(rows.T)[1]
-    eliminating = np.zeros(rows.T.shape)
-    eliminating[basic] = np.linalg.inv(rows[:, basic])
-    for inverse in (eliminating, np.linalg.pinv(rows)):
-        keep = np.eye(offset.size) - inverse @ rows
-        matrix, offset = keep.T @ (matrix @ keep), (matrix @ (inverse @ values) + offset) @ keep
-    eigenvalues, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
-    symmetric = vectors * np.where(abs(eigenvalues) > zero, eigenvalues, 0) @ vectors.T
-    skew = matrix - matrix.T if not operator.is_gradient else 0.0
-    return Affine((symmetric + symmetric.T + skew) / 2, offset.reshape(shape))
+    given, offset = dense(operator.jacobian(origin)), operator(origin).ravel()
+    inverse, basic = np.zeros(rows.T.shape), row_basis(rows.T)[1]
+    inverse[basic] = np.linalg.inv(rows[:, basic])
+    keep, point = np.eye(offset.size) - inverse @ rows, inverse @ values
+    matrix, is_exact = keep.T @ (given @ keep), np.array_equal(keep, keep.round())
+    symmetric, zero = (matrix + matrix.T) / 2, _ZERO * norm(given) * abs(keep).max() ** 2
+    eigenvalues, vectors = np.linalg.eigh(symmetric)
+    if abs(eigenvalues).max() <= zero:
+        symmetric = 0 * symmetric
+    elif -zero < eigenvalues[0] < -ROUNDING * eigenvalues[-1]:
+        symmetric, is_exact = vectors * np.maximum(eigenvalues, 0) @ vectors.T, False
+    matrix = symmetric if operator.is_gradient else symmetric + (matrix - matrix.T) / 2
+    terms = 0.0 if is_exact else (abs(given) @ (1 + abs(point)) + abs(offset)).max()
+    return Affine(matrix, ((given @ point + offset) @ keep).reshape(shape), _terms=terms)

@@ -127,7 +127,7 @@ KINDS = {
 
 def _with_hazards(rng, n, hazards, rows):
     name = f"{', '.join(hazards)} on {'rows' if rows else 'a box'}"
-    return name, awkward.planted(rng, n, rows and rng.integers(1, n), hazards).levels()
+    return name, awkward.planted(rng, n, rows * rng.integers(1, n), hazards).levels()
 
 
 def _three_hazards(rng, n):
