@@ -14,6 +14,10 @@ from hvi_framework.scopes import seconds_left
 _FEW, _MODERATE, MAX_RANKED = 70, 300, 1500
 
 
+class TooLarge(np.linalg.LinAlgError):
+    """Refinement does not resolve a system, and a decomposition would cost too much."""
+
+
 class SystemChoice:
     """For the systems of one attempt, each of which needs about the care that the last one did."""
 
@@ -32,5 +36,5 @@ class SystemChoice:
                 self._care += 1
                 seconds_left()
         if order > MAX_RANKED and lower.size:
-            raise np.linalg.LinAlgError
+            raise TooLarge
         return Ranked(lower, upper)

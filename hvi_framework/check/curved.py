@@ -1,8 +1,8 @@
 """Any resolvent with a Jacobian, as rows that hold near one point.
 
-Let ``p = R(p − γ u)``, where ``u`` is the term's multiplier. An eigenvector of the Jacobian of ``R``
-with the eigenvalue 0 is a constraint on ``p``, one with 1 leaves ``p`` free, and any other is a soft
-row, which stands for curvature.
+Let ``p = R(p − γ u)``, where ``u`` is the term's multiplier. An eigenvector of the Jacobian of
+``R`` with the eigenvalue 0 is a constraint on ``p``, one with 1 leaves ``p`` free, and any other is
+a soft row, which stands for curvature.
 """
 
 import math

@@ -7,6 +7,7 @@ import numpy as np
 from hvi_framework.arrays import Array, Matrix
 from hvi_framework.check.matrices import Diagonal, stored
 from hvi_framework.linalg.dense import cholesky, lu, one_thread
+from hvi_framework.polyhedra.constraints import Mask
 from hvi_framework.polyhedra.saddle import Indices, sparse_inverse
 
 Inverse = Callable[[Array], Array]
@@ -20,7 +21,7 @@ def block_inverse(
     is_symmetric: bool,
     pivoting: bool,
 ) -> Inverse:
-    """The solver for columns, where ``top`` is a weighted sum and hard rows get the ``least`` softness."""
+    """The solver for columns. ``top`` is a weighted sum; hard rows get the ``least`` softness."""
     diagonal = np.sum([w * m.entries for w, m in top if isinstance(m, Diagonal)], axis=0)
     others = [(weight, matrix) for weight, matrix in top if not isinstance(matrix, Diagonal)]
     give = np.where(softness > 0, softness, least)
@@ -84,7 +85,7 @@ def _by_rows(diagonal: Array, rows: Array, give: Array) -> Inverse:
     return both
 
 
-def _dense(top: Array, rows: Array, give: Array, is_soft: Array, is_symmetric: bool) -> Inverse:
+def _dense(top: Array, rows: Array, give: Array, is_soft: Mask, is_symmetric: bool) -> Inverse:
     """Eliminate the soft rows."""
     size, soft, hard = len(top), rows[is_soft], rows[~is_soft]
     if soft.size:

@@ -78,13 +78,13 @@ class Tangent:
         return attrs.evolve(self, value=self.value + force, noise=noise)
 
 
-def stored_parts(operator: Operator, x: Array) -> tuple[list[Matrix], Array, list[Group]]:
+def stored_parts(operator: Operator | None, x: Array) -> tuple[list[Matrix], Array, list[Group]]:
     """An affine operator as matrices, an offset, and soft rows for each ``AᵀA``.
 
     Below the offset is the size of the terms that it was found from.
     """
     matrices, offset, fits, shift = [], np.zeros((2, x.size)), [], 0.0
-    for weight, term in operator._affine_terms:
+    for weight, term in operator._affine_terms if operator else ():
         if fit := getattr(term, "_fit", None):
             fits.append(Group(_stored(fit[0]), fit[1], fit[1], softness=1 / weight))
             continue
@@ -163,7 +163,7 @@ class Smooth:
         return guarded(function, self.shape)(x[: np.prod(self.shape, dtype=int)])
 
     def tangent(self, x: Array, near: Array | None = None) -> Tangent:
-        """The tangent at ``x``, with the slopes that the operator has ``near`` it, if that is given."""
+        """The tangent at ``x``, or with the slopes at a point ``near`` it."""
         if self.is_affine:
             return self.affine
         anchor = self.inside(x)

@@ -79,7 +79,7 @@ class Piece:
             softness = self.rows.softness[size:][chosen[size:]]
             return Block(section(tangent.matrix, free, free), rows, softness, tangent.is_symmetric)
 
-        upper = self.upper and block(self.upper, self.held & self.late)
+        upper = block(self.upper, self.held & self.late) if self.upper else None
         return block(self.lower, self.held & ~self.late), upper
 
     def start(self, point: Point) -> Point:

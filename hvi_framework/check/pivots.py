@@ -113,7 +113,7 @@ class Judgement:
 
     @cached_property
     def _outward(self) -> Array:
-        """How far ``d`` points out of the set where it is only touched, or in where it is pressed."""
+        """How far ``d`` points out of the set where that is touched, or in where it is pressed."""
         piece, doubts, (least, greatest) = self.solved.piece, self.solved.doubts, self._value_range
         if piece.lower.is_symmetric or piece.upper is None:
             return 0 * self._values
@@ -154,7 +154,7 @@ class Judgement:
 
     @property
     def is_marginal(self) -> bool:
-        """Whether there are faults, but only a few small ones, as too few samples of rounding cause."""
+        """Whether there are only a few small faults, such as too few samples of rounding cause."""
         doubts = self.solved.doubts
         wrong = self._violations, self._first[0], self._outward, self._wrong_slopes
         is_small = all(

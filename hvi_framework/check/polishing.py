@@ -9,7 +9,7 @@ import numpy as np
 
 from hvi_framework.arrays import Array, magnitude, norm
 from hvi_framework.check import accuracy
-from hvi_framework.check.choice import MAX_RANKED, SystemChoice
+from hvi_framework.check.choice import MAX_RANKED, SystemChoice, TooLarge
 from hvi_framework.check.curved import CurvedTerms
 from hvi_framework.check.matrices import Diagonal
 from hvi_framework.check.pieces import Piece, Point
@@ -57,6 +57,8 @@ class Polisher:
         self._fewest, self._seen, self._bent = math.inf, set[bytes](), list[Array]()
         self._released = np.zeros(start.sides.size, dtype=bool)
         self._rng = np.random.default_rng(0)
+        #: Whether the attempt ended at its start, for want of a way to solve the system.
+        self.is_too_large = False
 
     def run(self, pivots: float) -> Polished | None:
         """None unless the conditions are met within so many changes of the active set."""
@@ -101,7 +103,7 @@ class Polisher:
     def _solved(self) -> Solved:
         """The solution of the conditions, linearised at the point and on the active set."""
         statement, (x, y, d, w), count = self._statement, self._point, self._sides.size
-        upper = statement.upper and statement.upper.tangent(x)
+        upper = statement.upper.tangent(x) if statement.upper else None
         lower, upper = self._curved.linearise(x, self._slopes.tangent(x), upper)
         rows = statement.rows.extended([each.rows for each in self._curved.linearised])
         w = np.concatenate([w, *(each.start for each in self._curved.linearised)])
@@ -111,7 +113,11 @@ class Polisher:
             # A skew operator can have more solutions within a set than it has there without it.
             late |= rows.is_upper & ~rows.is_kink & (np.arange(sides.size) < count)
         piece = Piece(rows, lower, upper, sides, late, np.append(self._inward, none))
-        system = self._choice.system(*piece.blocks, self._modulus(piece) > 0)
+        try:
+            system = self._choice.system(*piece.blocks, self._modulus(piece) > 0)
+        except TooLarge:
+            self.is_too_large = not self._pivots
+            raise
         solved = Solved.of(piece, system, Point(x, np.append(y, none), d, w), self._tol)
         if not all(np.isfinite(part).all() for part in (*solved.point, solved.noise.change.x)):
             raise _Failed

@@ -99,10 +99,8 @@ class _Singular:
             part[:, :size] = (stack[:size, :size] + stack[:size, :size].T) / 2
             basis, least = _null_space(stack, zero, part / _lengths(stack[:size]))
             angle = least if moving[size:].any() else 1.0
-        self.null, self.noise = (
-            np.zeros((order, basis.shape[1])),
-            min(max(zero, 10 * EPS / least), 1e-3),
-        )
+        self.null = np.zeros((order, np.shape(basis)[-1]))
+        self.noise = min(max(zero, 10 * EPS / least), 1e-3)
         self.null[moving] = basis
         self.null[np.square(self.null).sum(axis=1) <= self.noise**2] = 0
 
@@ -182,7 +180,7 @@ def _as_dense(block: Block) -> Block:
 
 
 def _staircase(basis: Array, order: np.ndarray, noise: float) -> Array:
-    """The same space, in a basis whose later vectors are zero in the earlier entries of ``order``."""
+    """The same space, with later vectors that are zero in the earlier entries of ``order``."""
     basis, done = basis.copy(), 0
     for entry in order:
         if done == basis.shape[1]:

@@ -18,11 +18,13 @@ from hvi_framework.polyhedra.reduction import typical
 REGULARISATIONS = (1e-8, 1e-11, 1e-14)
 #: Where the upper level is not known to be definite, this share of its diagonal is added to it.
 _PROXIMAL = 1e-4
-#: With pivoting, constraints alone get this ε, which keeps their condition number from being squared
-#: (Björck, 1967).
+#: With pivoting, constraints alone get this ε, which keeps their condition number from being
+#: squared (Björck, 1967).
 _EMPHASIS = 1e-4
 #: A relative residual up to this is rounding. The second level's is larger by its first solve's.
 _RESOLVED, _RESOLVED_ABOVE = 1e-13, 1e-10
+#: A smaller entry on the diagonal would be lost in the rounding of the scaled matrix.
+_LEAST = 1e-15
 _MAX_REFINEMENTS = 15
 
 #: Takes a residual to a correction, and the part of the residual which that removes.
@@ -30,7 +32,7 @@ Correction = Callable[[Array], tuple[Array, Array]]
 
 
 def _refined(correct: Correction, rhs: Array, accuracy: float) -> Response:
-    """Where there is no solution, the corrections tend to a drift, which is taken out of the sum."""
+    """With no solution, the corrections tend to a drift, which is taken out of the sum."""
     sizes = np.abs(rhs.T, order="C").max(axis=1, initial=0.0) + 1e-300
     left, terms, before, enough = rhs, [], np.inf, accuracy * sizes
     for count in range(_MAX_REFINEMENTS):
@@ -79,26 +81,22 @@ class Regularised:
         self._share = share if stiffness.any() else _EMPHASIS if care else 1.0
         diagonal = self._ratio * weights * columns**2
         self._is_exact = (
-            is_definite and lower.is_symmetric and self._share * diagonal.min(initial=1) > 1e-15
+            is_definite and lower.is_symmetric and self._share * diagonal.min(initial=1) > _LEAST
         )
         added = 0 * diagonal if is_definite else diagonal * (_PROXIMAL if self._has_slopes else 1.0)
         self._slopes = None
         if self._has_slopes:
             self._slopes = scaled(slopes, self._ratio * columns, columns)
-        least_entry = 0 if self._is_exact else 1e-15
+        least_entry = 0 if self._is_exact else _LEAST
         top = [(1.0, self._matrix), (1.0, Diagonal(np.maximum(self._share * added, least_entry)))]
         top += [] if self._slopes is None else [(self._share, self._slopes)]
         is_symmetric = lower.is_symmetric and (upper is None or upper.is_symmetric)
         # With a skew part, moves of the multipliers belong to the selection and must be as free.
-        least = share if lower.is_symmetric else max(share * _PROXIMAL, 1e-15)
+        least = share if lower.is_symmetric else max(share * _PROXIMAL, _LEAST)
+        pivoting = care > 0 or not lower.is_symmetric
         try:
             self._inverse = block_inverse(
-                top,
-                self._rows,
-                self._softness,
-                least,
-                is_symmetric,
-                care > 0 or not lower.is_symmetric,
+                top, self._rows, self._softness, least, is_symmetric, pivoting
             )
         except (RuntimeError, ValueError) as error:
             raise np.linalg.LinAlgError(str(error)) from error
@@ -134,7 +132,7 @@ class Regularised:
         return _refined(step, rhs, 100 * accuracy)
 
     def is_resolved(self, rng: np.random.Generator) -> bool:
-        """Whether refinement solves a random system that has a solution, or ε hides a part of it."""
+        """Whether refinement solves a random system that has a solution, or ε hides a part."""
         z = rng.standard_normal((self.units.size, 1))
         found = _refined(self._lower_step, self._product(z), _RESOLVED)
         if not abs(found.left).max(initial=0.0) <= _RESOLVED:

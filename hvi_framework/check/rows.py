@@ -100,7 +100,7 @@ class Rows:
     @cached_property
     def is_equation(self) -> Mask:
         """The rows that are always held."""
-        return self.lower == self.upper
+        return np.equal(self.lower, self.upper)
 
     def held(self, sides: Array) -> Mask:
         """The rows whose values are fixed on these sides."""

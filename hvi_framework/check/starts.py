@@ -70,39 +70,46 @@ def starts(
     first = touched(reach * rows.lengths)
     if prices is not None:
         first = _with_prices(statement, first, prices)
-    has_rows, is_large = rows.matrix.shape[0] > 0, v.size > _FEW_UNKNOWNS
-    is_priced = prices is not None and bool(prices.levels)
-    if not is_thorough or statement.curved or not is_large:
+    if not is_thorough or statement.curved:
         yield first
-    if is_thorough and not statement.curved:
-        first = first._replace(conflict=_rounded_zeros(rows) * is_large)
-        if is_large and (statement.is_symmetric or not is_priced or statement.upper is None):
-            yield first._replace(pivots=0 if is_priced else FEW_PIVOTS)
+    else:
         near = touched(reach * rows.lengths + _TOUCHING * typical).sides
-        sides = np.where(rows.held(first.sides), first.sides, near)
-        is_known = is_priced and statement.is_symmetric and statement.constraints == none.size
-        # A method's own multipliers may be needlessly large, and their rounding with them.
-        for y in ([first.point.y] * (is_known and is_large) + [None]) * (has_rows or is_large):
-            if found := balancing(statement, v, sides, y):
-                yield Start(*found[:2], [], first.conflict, FEW_PIVOTS, found[2])
-        if not statement.is_searchable:
-            return
-        if is_large:
-            yield first._replace(is_last_resort=True)
-    if is_thorough and has_rows:
+        yield from _searches(statement, first, near, prices is not None and bool(prices.levels))
+    if is_thorough and rows.matrix.shape[0] and statement.is_searchable:
         conflict = _CONFLICT * (terms + typical) + _rounded_zeros(rows)
         start = touched(conflict + reach * rows.lengths)
         yield start._replace(conflict=conflict, is_last_resort=True)
+
+
+def _searches(statement: Statement, first: Start, near: Array, is_priced: bool) -> Iterator[Start]:
+    """Pivots and linear programmes, each where it is quicker. ``near`` holds all touched rows."""
+    rows, is_small = statement.rows, statement.rows.size <= _FEW_UNKNOWNS
+    if is_small:
+        yield first
+    else:
+        first = first._replace(conflict=_rounded_zeros(rows))
+        if statement.is_symmetric or not is_priced or statement.upper is None:
+            yield first._replace(pivots=0 if is_priced else FEW_PIVOTS)
+    guesses: list[Array | None] = [None] if rows.matrix.shape[0] or not is_small else []
+    if is_priced and statement.is_symmetric and statement.constraints == near.size and not is_small:
+        # These save one programme. They may be needlessly large, and their rounding with them.
+        guesses.insert(0, first.point.y)
+    sides = np.where(rows.held(first.sides), first.sides, near)
+    for y in guesses:
+        if found := balancing(statement, first.point.x, sides, y):
+            point, needed, inward = found
+            yield Start(point, needed, [], first.conflict, FEW_PIVOTS, inward)
+    if statement.is_searchable and not is_small:
+        yield first._replace(is_last_resort=True)
 
 
 def _rounded_zeros(rows: Rows) -> Array:
     """The gap that each row may have from limits such as 1e-16, which stand for zero."""
     ends = abs(np.array([rows.lower, rows.upper]))
     own = np.where(ends <= ROUNDED_ZERO * np.minimum(rows.lengths, 1), ends, 0).max(axis=0)
-    if not own.any():
-        return own
     # Rows that share variables pass their gaps on, so each is forgiven the largest.
-    return np.asarray(4 * (own / np.where(own > 0, rows.lengths, 1)).max() * rows.lengths)
+    largest = (own / np.where(own > 0, rows.lengths, 1)).max(initial=0.0)
+    return np.asarray(4 * largest * rows.lengths)
 
 
 def _with_prices(statement: Statement, start: Start, prices: Prices) -> Start:

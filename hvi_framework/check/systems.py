@@ -58,12 +58,13 @@ class System(Protocol):
     ----------
     units
         Those of ``(x, y)`` in which the first level's matrix has entries of about 1.
-    null_space
-        Columns that span the moves of ``x`` among the first level's solutions, if they are known.
     """
 
     units: Array
-    null_space: Array | None
+
+    @property
+    def null_space(self) -> Array | None:
+        """Columns that span the moves of ``x`` among the first level's solutions, if known."""
 
     def first(self, rhs: Array, accuracy: float) -> Response:
         """Solve the first level, to this relative accuracy or better."""

@@ -37,7 +37,7 @@ class Slopes:
             x
         ):
             x = self._smooth.inside(x)
-            misfit, terms = self._smooth.value(x) - tangent(x), abs(x) + abs(tangent.anchor)
+            misfit, terms = self._smooth.value(x) - tangent(x), abs(x) + np.abs(tangent.anchor)
             if (misfit**2 <= NOISE**2 * tangent.squared_terms(terms)).all():
                 return
         self._taken_at = None
@@ -89,7 +89,7 @@ class Slopes:
     def _misfits(
         self, tangent: Tangent, x: Array, direction: Array, length: float
     ) -> tuple[Array, Array, Array]:
-        """By entry: the departure from the tangent over a step, the change, and the rounding error."""
+        """By entry: the departure from the tangent over a step, the change, and the rounding."""
         smooth, x = self._smooth, self._smooth.inside(x)
         y = smooth.inside(x + length * magnitude(x) / norm(direction) * direction)
         misfit = smooth.value(y) - smooth.value(x) - tangent.matrix @ (y - x)

@@ -1,6 +1,7 @@
 """The one place where an answer is accepted."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from hvi_framework.arrays import Array, magnitude, norm
 from hvi_framework.check.polishing import Polished, Polisher
-from hvi_framework.check.starts import FEW_PIVOTS, starts
-from hvi_framework.check.statement import Statement, read
+from hvi_framework.check.reading import read
+from hvi_framework.check.starts import FEW_PIVOTS, Start, starts
+from hvi_framework.check.statement import Statement
 from hvi_framework.check.touching import blur_of_touching
 from hvi_framework.errors import Diverged
 from hvi_framework.linalg.dense import one_thread
@@ -28,7 +30,8 @@ class Verdict(NamedTuple):
     """The polished point, and its relative error: infinite if the conditions were not met.
 
     If the verdict ``is_final``, no method's estimate can stand in for it. It is not where the
-    conditions may fail at the answer itself, as at a flat root.
+    conditions may fail at the answer itself, as at a flat root, or where the problem is too large
+    for a full search. ``prices`` are the lower level's multipliers.
     """
 
     x: Array
@@ -89,29 +92,38 @@ class Check:
         is_thorough: bool = True,
     ) -> Verdict:
         """Polish ``x``, which may be off its active set by ``radius``, relative to its size."""
-        size, count = statement.rows.size, statement.rows.lower.size
-        pivots = min(_PIVOTS * count + 20, _OPERATIONS / size**3)
-        pivots = FEW_PIVOTS + is_thorough * min(pivots, math.inf if statement.is_affine else _BENT)
-        found: Polished | None = None
-        with np.errstate(all="ignore"), suppress(Diverged), one_thread(size):
-            for start in starts(statement, x, radius, prices, is_thorough):
-                if found and start.is_last_resort:
-                    break
-                new = Polisher(statement, start, tol, ties).run(min(pivots, start.pivots))
-                found = min(filter(None, (found, new)), key=lambda each: each.error, default=None)
-                if found and (found.error <= tol * magnitude(found.x) or not statement.is_affine):
-                    break
-        blur = 0.0
-        with np.errstate(all="ignore"), suppress(Diverged):
+        found, is_decided, blur = None, True, 0.0
+        with np.errstate(all="ignore"), suppress(Diverged), one_thread(statement.rows.size):
+            tries = starts(statement, x, radius, prices, is_thorough)
+            found, is_decided = _best(statement, tries, tol, ties, is_thorough)
             blur = blur_of_touching(statement, x, found, tol, ties, radius)
-        is_final = (statement.is_polyhedral and statement.is_searchable) or blur > 0
+        is_final = (statement.is_polyhedral and statement.is_searchable and is_decided) or blur > 0
         verdict = Verdict(x, math.inf, is_final)
         if found is not None:
             polished = statement.lower.inside(found.x)[: x.size].reshape(x.shape)
             error = (max(found.error, blur) + statement.blur) / magnitude(polished)
-            y = found.start.point.y[: statement.constraints]
-            prices = Prices(((y[:size], y[size:]),))
-            verdict = Verdict(polished, error, is_final or error <= tol, prices)
+            y, size = found.start.point.y[: statement.constraints], statement.rows.size
+            is_final = is_final or statement.is_polyhedral or error <= tol
+            verdict = Verdict(polished, error, is_final, Prices(((y[:size], y[size:]),)))
         if found is not None or is_thorough:
             self._last = x, verdict
         return verdict
+
+
+def _best(
+    statement: Statement, tries: Iterator[Start], tol: float, ties: float, is_thorough: bool
+) -> tuple[Polished | None, bool]:
+    """The first result within ``tol``, or else the best; and whether any system could be solved."""
+    rows, best, is_decided = statement.rows, None, False
+    pivots = min(_PIVOTS * rows.lower.size + 20, _OPERATIONS / rows.size**3)
+    pivots = FEW_PIVOTS + is_thorough * min(pivots, math.inf if statement.is_affine else _BENT)
+    for start in tries:
+        if best and start.is_last_resort:
+            break
+        polisher = Polisher(statement, start, tol, ties)
+        found = polisher.run(min(pivots, start.pivots))
+        is_decided |= not polisher.is_too_large
+        best = found if best is None or (found and found.error < best.error) else best
+        if best and (best.error <= tol * magnitude(best.x) or not statement.is_affine):
+            break
+    return best, is_decided

@@ -73,7 +73,7 @@ class IteratedResolvent:
         """
         splitting = Splitting(self._parts, x.shape)
         limit = _few_sweeps(splitting) if is_brief else MAX_SWEEPS
-        if is_brief and remembered(self, dict).get("is_given"):
+        if is_brief and "is_given" in self._stored:
             limit = max(limit // _GIVEN, 1)
         weights = np.ones(splitting.size)
         for term in splitting.terms:
@@ -92,12 +92,15 @@ class IteratedResolvent:
         count = splitting.size - min(starts, default=splitting.size)
         if 0 < count <= multipliers.size and np.isfinite(multipliers).all():
             self._last(splitting, 1.0)[-count:] = multipliers.ravel()[-count:]
-            remembered(self, dict)["is_given"] = True
+            self._stored["is_given"] = multipliers[:0]
+
+    @property
+    def _stored(self) -> dict[object, Array]:
+        return remembered(self, dict)
 
     def _last(self, splitting: Splitting, step: float) -> Array:
         """The stored multipliers. Those of a vanishing step are far larger, and kept apart."""
-        stored: dict[object, Array] = remembered(self, dict)
-        return stored.setdefault((splitting.size, min(step, EPS)), np.zeros(splitting.size))
+        return self._stored.setdefault((splitting.size, min(step, EPS)), np.zeros(splitting.size))
 
     def _sweeps(
         self, splitting: Splitting, z: Array, step: float

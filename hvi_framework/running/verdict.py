@@ -63,10 +63,10 @@ class Judge:
             return verdict
         prices = prices if isinstance(prices, Prices) else None
         statement = self._check.statement(x, prices is not None)
+        if statement is None:
+            return None
         radius = 0.0 if prices else max(claim, self._tol)
-        return statement and self._check(
-            statement, x, self._tol, radius=radius, prices=prices, ties=self._ties
-        )
+        return self._check(statement, x, self._tol, radius=radius, prices=prices, ties=self._ties)
 
     def _relative(self, x: Array) -> float:
         """The natural residual with the step ``1 / L``, in the unit of ``x``."""

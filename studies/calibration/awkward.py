@@ -190,7 +190,9 @@ def constant_sum(rng, n):
     stakes = 1.0 * rng.integers(1, 6, k)
     payoff, mixture = np.diag(stakes)[np.ix_(rows, columns)], 1 / stakes / (1 / stakes).sum()
     rest = powers(rng, 0, 20) - payoff
-    matrix = -np.block([[np.zeros((rows.size,) * 2), payoff], [rest.T, np.zeros((columns.size,) * 2)]])
+    matrix = -np.block(
+        [[np.zeros((rows.size,) * 2), payoff], [rest.T, np.zeros((columns.size,) * 2)]]
+    )
     x = np.concatenate([(mixture / np.bincount(each))[each] for each in (rows, columns)])
     return hvi.Affine(matrix) + hvi.Simplices([rows.size, columns.size]), hvi.Identity(), x
 
@@ -205,7 +207,7 @@ def rounded_limits(rng, n):
 
 
 def formed_normal_equations(rng, n):
-    """A fit with a large residual, given as ``AᵀA`` and ``Aᵀb``, which rounding leaves inconsistent."""
+    """A fit with a large residual, as ``AᵀA`` and ``Aᵀb``, which rounding leaves inconsistent."""
     rank = max(1, n // 2)
     basis = np.linalg.qr(rng.standard_normal((3 * n, rank + 1))).Q
     factor = rng.standard_normal((rank, n))

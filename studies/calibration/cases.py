@@ -131,7 +131,9 @@ def _with_hazards(rng, n, hazards, rows):
 
 
 def _three_hazards(rng, n):
-    return _with_hazards(rng, n, list(rng.choice(awkward.HAZARDS, 3, False)), pick(rng, False, True))
+    return _with_hazards(
+        rng, n, list(rng.choice(awkward.HAZARDS, 3, False)), pick(rng, False, True)
+    )
 
 
 def _crowded(rng, n):

@@ -106,7 +106,7 @@ class Answers:
     ) -> Iterator[Estimate]:
         """The answer at the finest coarser tolerance that the paths reach, or their best point.
 
-        Tolerances are powers of ten. They rise until one is reached, and then fall while that helps.
+        Tolerances are powers of ten. They rise until one is reached, then fall while that helps.
         """
         rough, best = best.error, attrs.evolve(best, error=math.inf)
         if known is not None:

@@ -43,7 +43,7 @@ class Auto(Method):
     """Continuation to the selected solution, with an error estimate and nothing to tune.
 
     It follows the zero ``x(β)`` of ``lower + β · upper`` as β falls, and takes the limit. That
-    is accepted by the optimality conditions of both levels, or for a black box by tests of the path.
+    is accepted by the optimality conditions of both levels, or for a black box by path tests.
 
     Parameters
     ----------

@@ -191,9 +191,10 @@ class OptimalFace(Method):
         weight = strength(problem.upper, x)
         model = Pull(weight, x - problem.upper.forward(x) / weight)
         check = Check(problem.lower, Inclusion(model, problem.upper.resolvents))
-        statement = check.statement(x, True)
-        verdict = statement and check(statement, x, self._tol, radius=self._tol, ties=self.ties)
-        return verdict is None or verdict.bounds(x)[0] <= self._tol
+        if (statement := check.statement(x, True)) is None:
+            return True
+        verdict = check(statement, x, self._tol, radius=self._tol, ties=self.ties)
+        return verdict.bounds(x)[0] <= self._tol
 
     def _by_continuation(
         self, problem: Problem, x0: Array, rng: np.random.Generator

@@ -14,7 +14,7 @@ _FEW, _SHARE = 30, 0.2
 
 
 def is_piecewise_linear(lower: Inclusion, upper: Inclusion) -> bool:
-    """Whether the operators are affine, in double precision, and the one resolvent is polyhedral."""
+    """Whether the operators are affine in double precision, and the one resolvent polyhedral."""
     operators = lower.operator, upper.operator
     is_affine = all(each.is_affine and not each._noise for each in operators)
     is_flat = lower.joint is not None and lower.joint.is_polyhedral
@@ -41,7 +41,7 @@ class End:
             is_settled = not (self._sides != statement.rows.is_equation).any()
         else:
             allowed = 2 + min(_FEW, _SHARE * before.size)
-            is_settled = np.count_nonzero(before != self._sides) <= allowed
+            is_settled = int(np.count_nonzero(before != self._sides)) <= allowed
         if not is_settled:
             return None
         self._tried.add(self._sides.tobytes())

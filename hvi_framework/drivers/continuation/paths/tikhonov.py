@@ -59,7 +59,8 @@ def follow_path(
     points: list[PathPoint] = []
     states: list[PathPoint] = []
     start, end = InnerState(x), None
-    if is_piecewise_linear(lower, upper) and (check or lower.joint._polyhedral_terms(x.shape)):
+    has_rows = check or (lower.joint and lower.joint._polyhedral_terms(x.shape))
+    if has_rows and is_piecewise_linear(lower, upper):
         end = End(check or Check(lower, upper))
     while True:
         subproblem, share = regularized(lower, upper, beta), _SHARE / root**2

@@ -52,7 +52,7 @@ class LinearModel:
         return bool((abs(self._misfit(y, value)) <= _ROUNDINGS * self.precision * sizes).all())
 
     def on_span(self) -> tuple[Array, Array]:
-        """A matrix and an offset with the same solutions, monotone also outside the domain's hull."""
+        """A matrix and an offset with the same solutions, monotone also off the domain."""
         matrix, value, span = self.matrix, self.value.ravel(), self.span
         if span.shape[1] < len(span):
             matrix = span @ (span.T @ matrix)
