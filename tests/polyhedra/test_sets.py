@@ -7,6 +7,9 @@ import pytest
 from scipy import optimize, sparse
 
 import hvi_framework as hvi
+from hvi_framework.polyhedra.certificates import refuse_empty, renumbered
+from hvi_framework.polyhedra.constraints import Constraints
+from hvi_framework.polyhedra.reduction import without_singletons
 from hvi_framework.polyhedra import projection
 from programmes import planted
 
@@ -143,3 +146,25 @@ def test_variables_that_only_two_inequalities_together_hold_cannot_move():
 def test_a_set_that_cannot_be_described_is_refused(term):
     with pytest.raises(hvi.InputError, match=r"cannot describe|not monotone"):
         hvi.solution_set(hvi.Problem(hvi.Linear([1, 1]) + hvi.Box(0) + term))
+
+
+def test_a_narrow_conflict_between_large_limits_is_named():
+    with pytest.raises(hvi.InputError, match=r"empty.*row 0, 1"):
+        hvi.Polyhedron([[2, 1], [-2, -1]], [3e6, -3e6 - 1e-3])
+
+
+def test_a_thin_wedge_that_begins_far_out_is_not_empty():
+    wedge = hvi.Polyhedron([[-1, 1], [1, -1 - 2**-29]], [-2, 0])
+    result = hvi.solve(hvi.Problem(wedge, hvi.Identity()), tol=1e-4, metrics=[])
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x, [2**30 + 2, 2**30], rtol=1e-4)
+
+
+def test_a_conflict_keeps_the_numbers_of_its_rows_when_others_become_bounds():
+    rows = sparse.csr_array([[1.0, 0, 0], [0, 0, 1], [0, 1, 0], [1, 1, 0]])
+    given = Constraints.of(3, rows, ([1, 0, 1, -np.inf], [9, 9, 9, 1]))
+    with pytest.raises(hvi.toolkit.EmptySet) as found:
+        refuse_empty(without_singletons(given))
+    assert found.value.rows == (0,)
+    error = renumbered(found.value, given, "The set")
+    assert (error.rows, error.bounds) == ((0, 2, 3), ())
