@@ -33,10 +33,13 @@ class Scope:
 
 
 class Allowance:
-    """Seconds that work on the side may use in all, after which it raises `OutOfTime`."""
+    """Seconds that work on the side may use, after which it raises `OutOfTime`.
 
-    def __init__(self, seconds: float) -> None:
-        self.seconds = seconds
+    If it ``renews``, each piece of work that ends in time leaves as many for the next.
+    """
+
+    def __init__(self, seconds: float, renews: bool = False) -> None:
+        self.seconds, self._renews = seconds, renews
 
     @contextmanager
     def spending(self) -> Iterator[None]:
@@ -49,7 +52,8 @@ class Allowance:
                 seconds_left()
                 yield
         finally:
-            self.seconds = end - perf_counter()
+            left = end - perf_counter()
+            self.seconds = self.seconds if self._renews and left > 0 else left
 
 
 _CURRENT: ContextVar[Scope | None] = ContextVar("scope", default=None)

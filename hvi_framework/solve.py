@@ -26,6 +26,7 @@ from hvi_framework.running.measures import default_measures, for_measuring, limi
 from hvi_framework.running.meter import LEAST_ALLOWANCE, METRICS, Meter
 from hvi_framework.running.progress import progress_bar
 from hvi_framework.running.verdict import Judge
+from hvi_framework.scopes import Allowance
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,7 +61,8 @@ def solve(
     tol
         The accuracy that the status ``converged`` stands for.
     max_iterations, max_seconds
-        Budgets. By default the method chooses the first, and there is no time limit.
+        Budgets. By default the method chooses the first, and there is no time limit. Checks and
+        default metrics are not charged to ``max_seconds``, but take about as long again at most.
     seed
         Seeds the method's random generator.
     callback
@@ -112,12 +114,15 @@ def solve(
     method = method.prepare(problem, tol=tol, max_iterations=max_iterations)
     proven = partial(method.theorems, problem) if theorems else None
     measured, meter = for_measuring(problem), Meter(max_seconds)
+    # A history that was asked for is kept whole, so only each of its measurements has a limit.
+    renews = history != "geometric"
     if metrics is None:
         seconds = max(METRICS * (max_seconds or math.inf), LEAST_ALLOWANCE)
-        measures = default_measures(measured, registry.metrics().uncontested(), seconds)
+        measures = default_measures(measured, registry.metrics().uncontested(), seconds, renews)
     else:
         measures = named_measures(measured, registry.metrics(), metrics)
-    measures["lower_residual"] = limited(measures["lower_residual"], meter.checking)
+    allowance = Allowance(meter.checking.seconds, True) if renews else meter.checking
+    measures["lower_residual"] = limited(measures["lower_residual"], allowance)
     rows, metered = History(measures, history, proven), meter.wrap(problem)
     with meter.scope.entered():
         judge = Judge(measured, tol, _ties(method), Check.of(metered))

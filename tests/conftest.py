@@ -31,3 +31,9 @@ def research_data():
     if not folder.is_dir():
         pytest.skip("the Transportation Networks data are absent; set HVI_RESEARCH_DATA")
     return folder
+
+
+@pytest.fixture
+def without_check(monkeypatch):
+    """Treat every problem as one that the check cannot read, so that estimates stand alone."""
+    monkeypatch.setattr("hvi_framework.check.verdict.read", lambda *arguments: None)

@@ -169,6 +169,8 @@ def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
         first, *rest = [cell for cell in cells[:20] if not is_missing(cell)] or [""]
         if is_number(first):
             return all(map(is_number, rest))
+        if delimiter == " " and "," in first and "," in "".join(rest):  # as in "up,USD 4,4"
+            return False
         # A first cell such as "1,2" or "1 2" shows that the real delimiter is another.
         return bool(rest) and all(map(is_number, rest)) and not re.match(r"[-+.\d]+[,; ]", first)
 

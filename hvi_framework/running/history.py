@@ -41,6 +41,8 @@ class History:
         self._every = _SPACINGS[every] if isinstance(every, str) else as_count(every, "history")
         self._next = self._every or 1
         self.rows: dict[int, dict[str, float]] = {}
+        #: The metrics that ran out of time.
+        self.cut_short: set[str] = set()
         self.norms: dict[int, float] = {}
 
     def is_due(self, iteration: int) -> bool:
@@ -56,8 +58,11 @@ class History:
             try:
                 value = measure(iterate.x.copy())
                 row[name] = float(as_output(value, (), f"The metric {name!r}"))
-            except (Diverged, OutOfTime):
+            except Diverged:
                 row[name] = math.nan
+            except OutOfTime:
+                row[name] = math.nan
+                self.cut_short.add(name)
         if self._theorems is not None and iteration > 0:
             for name, (value, bound) in self._theorems(iterate).items():
                 row[name], row[f"{name}_theorem"] = float(value), float(bound)

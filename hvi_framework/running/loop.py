@@ -182,6 +182,8 @@ class Loop:
     def _finding(self) -> Finding:
         """The judge's, on the newest iterate, which must be in the history."""
         iteration, iterate = self._newest
+        if iterate.error_estimate is None and self._problem.upper is not None:
+            return _NOTHING
         if self._found[0] != iteration:
             residual = self._history.rows[iteration]["lower_residual"]
             with self._meter.checking.spending():
@@ -246,6 +248,8 @@ class Loop:
                 "The iterates keep growing and the residual does not fall: they look unbounded, "
                 "so the problem may have no solution."
             )
+        if names := ", ".join(sorted(self._history.cut_short)):
+            remarks.append(f"There was too little time to measure {names} throughout.")
         message = " ".join(filter(None, remarks))
         evidence = finding.evidence if finding.error is not None or status == "converged" else None
         return Outcome(

@@ -68,7 +68,7 @@ def limited(measure: Measure, allowance: Allowance) -> Measure:
 
 
 def default_measures(
-    problem: Problem, registered: Mapping[str, Metric], seconds: float = math.inf
+    problem: Problem, registered: Mapping[str, Metric], seconds: float, renews: bool
 ) -> dict[str, Measure]:
     """Every metric that applies and is cheap. One that fails to build is left out.
 
@@ -98,7 +98,7 @@ def default_measures(
     measures |= problem.metrics
     share = seconds / max(len(measures) - 1, 1)
     return {
-        name: measure if name == "lower_residual" else limited(measure, Allowance(share))
+        name: measure if name == "lower_residual" else limited(measure, Allowance(share, renews))
         for name, measure in measures.items()
     }
 

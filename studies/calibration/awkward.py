@@ -198,7 +198,7 @@ def constant_sum(rng, n):
 
 
 def rounded_limits(rng, n):
-    """A crowded problem in tenths, whose limits were computed and so miss each other by rounding."""
+    """A crowded problem in tenths, whose computed limits miss each other by rounding."""
     problem = planted(rng, n, n // 2 + 1, crowded=True)
     shift = 0.1 * whole(rng, n, 9)
     moved, x = problem.normals @ shift, problem.x + shift
@@ -221,7 +221,7 @@ def formed_normal_equations(rng, n):
 
 
 def weighted_kinks(rng, n):
-    """A weighted `L1` above, in mixed units, with subgradients at and near the ends of their range."""
+    """A weighted `L1` above, in mixed units, with subgradients at and near their ends."""
     problem = planted(rng, n, rng.integers(0, 2) * n // 2, ["units"])
     x, weights = problem.x, 1.0 * rng.integers(1, 5, n) * np.sqrt(problem.weights)
     inside = rng.choice([-1, 1], n) * rng.choice([0, 0.5, 1 - 2.0**-16, 1], n)

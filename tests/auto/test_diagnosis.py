@@ -63,6 +63,7 @@ def test_rounding_limits_the_accuracy():
     assert relative_error(result, problem.solution) <= result.attrs["error_estimate"] < 1e-7
 
 
+@pytest.mark.usefixtures("without_check")
 def test_a_stalled_round_returns_its_best_point_with_an_estimate():
     lower, upper, x = least_penalty(np.random.default_rng(0), 16, "entropy", condition=1e4)
     result = ends(hvi.Problem(lower, upper), "stalled", "Rounding errors", tol=1e-12)
@@ -78,14 +79,17 @@ def test_an_early_estimate_is_withdrawn_when_the_path_moves_on():
     assert result.attrs["error_estimate"] > relative_error(result, [1, 1]) / 10
 
 
-@pytest.mark.parametrize("power", [3, 5, 9])
 @pytest.mark.parametrize("place", ["alone", "below", "above"])
-def test_a_flat_operator_is_not_mistaken_for_a_solved_one(power, place):
-    flat = hvi.Function(lambda x: (x - 1) ** power)
-    levels = {
-        "alone": (flat, None),
-        "below": (flat, hvi.Identity()),
-        "above": (hvi.LeastSquares([[1, 1]], [2]), flat),
-    }
-    result = hvi.solve(hvi.Problem(*levels[place], [1.7, 0.3]))
-    assert result.attrs["status"] == "stalled" or relative_error(result, [1, 1]) <= 1e-8
+def test_a_flat_operator_is_not_mistaken_for_a_solved_one(place):
+    statuses = []
+    for power in (3, 5, 9):
+        flat = hvi.Function(lambda x, power=power: (x - 1) ** power)
+        levels = {
+            "alone": (flat, None),
+            "below": (flat, hvi.Identity()),
+            "above": (hvi.LeastSquares([[1, 1]], [2]), flat),
+        }
+        result = hvi.solve(hvi.Problem(*levels[place], [1.7, 0.3]))
+        statuses.append(result.attrs["status"])
+        assert statuses[-1] == "stalled" or relative_error(result, [1, 1]) <= 1e-8
+    assert "converged" in statuses

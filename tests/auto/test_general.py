@@ -44,7 +44,7 @@ def test_the_weight_of_a_penalty_above_does_not_matter(solves, name, weight):
     solves(lower, weight * penalty, x)
 
 
-@pytest.mark.parametrize("seed", [3, 5, 7])
+@pytest.mark.parametrize("seed", range(3, 8))
 def test_a_degenerate_polyhedron_on_which_full_newton_steps_cycle(solves, seed):
     solves(*general.on_resolvent(default_rng(seed), 30, "polyhedron", 1e3, True), tol=1e-7)
 

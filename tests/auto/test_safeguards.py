@@ -1,37 +1,55 @@
-"""Each test here fails when the safeguard in its name is taken out."""
+"""The tests of the path, which judge black boxes and large problems, with the check turned off.
+
+Each test fails when the safeguard in its name is taken out, or holds a family of problems to the
+truth. None depends on the rounding of one problem.
+"""
 
 import numpy as np
 import pytest
 from numpy.random import default_rng
 
 import hvi_framework as hvi
-from hvi_framework.drivers.continuation.paths.progress import Monitor
-from hvi_framework.drivers.continuation.solver import Solution, with_true_dual
+from hvi_framework.drivers.continuation.acceptance import active_set
+from hvi_framework.drivers.continuation.acceptance.candidates import Candidate, Verdict
+from hvi_framework.drivers.continuation.acceptance.verdicts import Objection
+from hvi_framework.drivers.continuation.paths.extrapolation import PathPoint, extrapolated_limit
+from hvi_framework.drivers.continuation.paths.progress import Monitor, Remainder
+from hvi_framework.drivers.continuation.solver import Solution, SubproblemSolver, with_true_dual
 from studies.calibration import affine, cases, general
 
+pytestmark = pytest.mark.usefixtures("without_check")
 
-def drawn(seed, build):
-    """A small problem, with the condition and the tol that its seed gives."""
-    rng = default_rng(seed)
-    n, tol, condition = rng.integers(4, 14), 10.0 ** -rng.integers(4, 10), 10.0 ** rng.integers(8)
-    return (*build(rng, int(n), condition), None, tol)
+FAMILIES = {
+    "orthant": lambda rng, n, c: affine.planted(
+        rng, n, region="orthant", condition=c, degenerate=True
+    ),
+    "skew on simplices": lambda rng, n, c: affine.planted(
+        rng, n, region="simplices", condition=c, skew=1, degenerate=True
+    ),
+    "ball": lambda rng, n, c: general.on_resolvent(rng, n, "ball", c, True),
+    "box and ball": lambda rng, n, c: general.two_terms(rng, n, "ball", c, False),
+    "multipliers": lambda rng, n, c: general.least_penalty(rng, n, "l1", c, False),
+    "rounds": lambda rng, n, c: general.skew_selection(rng, n, c),
+    "lifted": lambda rng, n, c: general.with_composed(rng, n, "l1", "below", c),
+    "flat root": lambda rng, n, c: general.flat_root(rng, n, 3, "alone", c),
+}
 
 
-def on_orthant(rng, n, condition):
-    return affine.planted(rng, n, region="orthant", condition=condition, degenerate=True)
-
-
-def calibration_case(seed, largest):
-    case = cases.draw(seed, largest)
-    return case.problem.lower, case.problem.upper, case.answer, case.problem.x0, case.tol
-
-
-def is_truthful(lower, upper, answer, x0=None, tol=1e-8):
-    """Whether the run ends within tol, or else says that it stalled short of it."""
-    result = hvi.solve(hvi.Problem(lower, upper, x0), tol=tol)
-    if result.attrs["status"] == "converged":
-        return cases.relative_error(result, answer) <= tol
-    return result.attrs["status"] == "stalled" and result.attrs["error_estimate"] > tol
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_is_mostly_solved_and_never_wrong(family):
+    converged = 0
+    for seed in range(8):
+        rng = default_rng(seed)
+        n, tol, condition = (
+            rng.integers(5, 12),
+            10.0 ** -rng.integers(4, 9),
+            10.0 ** rng.integers(5),
+        )
+        lower, upper, x = FAMILIES[family](rng, int(n), condition)
+        result = hvi.solve(hvi.Problem(lower, upper, 0 * x), tol=tol, metrics=[])
+        converged += result.status == "converged"
+        assert cases.relative_error(result, x) <= max(tol, result.attrs["error_estimate"]), seed
+    assert converged >= 6
 
 
 def test_multiplier(solves):
@@ -40,26 +58,34 @@ def test_multiplier(solves):
     solves(lower, hvi.SquaredDistance([-1, -1.998]), [0.999, 0.001], tol=1e-5)
 
 
-@pytest.mark.parametrize("seed", [13, 597])
-def test_multiplier_from_the_exact_slope(seed):
-    assert is_truthful(*drawn(seed, on_orthant))
+def test_an_objection_stands_once_rounding_hides_it():
+    lower, upper = (
+        hvi.Problem(hvi.Identity() + hvi.Box(lower=0)).lower,
+        hvi.Problem(hvi.Identity()).lower,
+    )
+    x, objection = np.array([1.0, 0]), Objection()
+
+    def pull(found, beta):
+        limit = Candidate(x, 0 * x, 0.0, None, beta, hvi.InnerState(x, 0 * x))
+        verdict = Verdict(x, {"convergence": 1e-12, "multiplier": found})
+        return objection.upheld(limit, verdict, lower, upper).error
+
+    assert pull(1e-5, 1e-4) == 1e-5
+    assert pull(0.0, 1e-13) == 1e-5
+    assert pull(0.0, 1e-6) == 1e-12
 
 
-@pytest.mark.parametrize("seed", [1109, 1513, 2037, 3873])
-def test_objection(seed):
-    assert is_truthful(*drawn(seed, on_orthant))
+@pytest.mark.parametrize("beside", [None, hvi.Ball(0, 9)])
+def test_a_limit_just_off_its_face_may_be_far_from_the_answer(beside):
+    region = hvi.Box(lower=0) if beside is None else hvi.Product([hvi.Box(lower=0), beside], [2, 2])
+    lower, upper = (hvi.Problem(each).lower for each in (hvi.Identity() + region, hvi.Identity()))
 
+    def error(x):
+        limit = Candidate(np.array(x), np.zeros(4), 1e-12, np.zeros(4), 1e-6)
+        return active_set.face_error(limit, lower, upper, 1e-10)
 
-def test_face(solves):
-    def build(rng, n, condition):
-        options = {"region": "simplices", "skew": 1, "degenerate": True}
-        return affine.planted(rng, n, condition=condition, **options)
-
-    solves(*drawn(1027, build))
-
-
-def test_face_of_a_box_beside_a_curved_term():
-    assert is_truthful(*calibration_case(201_050, 80))
+    assert error([1, 0, 1, 1.0]) == 0
+    assert error([1, -1e-9, 1, 1]) > 1e-4
 
 
 def test_skew(solves):
@@ -73,12 +99,10 @@ def test_proximal_step(solves):
     solves(hvi.Function(lambda x: slopes * (x - 1)), hvi.Identity(), np.ones(3101), tol=1e-4)
 
 
-def test_margin_of_the_proximal_step(solves):
-    solves(*drawn(242, lambda rng, n, c: general.on_resolvent(rng, n, "ball", c, True)))
-
-
-def test_margin_of_extrapolation():
-    assert is_truthful(*calibration_case(300_325, 80))
+def test_extrapolation_counts_the_errors_of_its_points():
+    # The points lie exactly on a line, which their errors of 1e-6 could move by more than that.
+    points = [PathPoint(b, hvi.InnerState(np.array([1 + b]), error=1e-6)) for b in (16, 4, 1)]
+    assert extrapolated_limit(points, [1]).error > 2e-6
 
 
 def test_newton_step(solves):
@@ -91,15 +115,11 @@ def test_slope(solves, order):
     solves(flat, None, [1, 1], x0=[3, 1.0001], tol=1e-6)
 
 
-@pytest.mark.parametrize("seed", [33, 69, 81])
-def test_remainder_at_a_flat_root(solves, seed):
-    solves(*calibration_case(seed, 12))
-
-
-@pytest.mark.parametrize("seed", [93, 101, 141])
-def test_next_kink(solves, seed):
-    result = solves(*drawn(seed, on_orthant))
-    assert "two stages" not in result.attrs["route"]
+def test_the_moves_that_remain_at_a_flat_root_are_added_up():
+    remainder = Remainder()
+    left = [remainder.after(0.9**k, 0.0) for k in range(5)]
+    assert left[-1] == pytest.approx(sum(0.9**k for k in range(5, 500)))
+    assert remainder.after(0.0, 1.0) >= 1
 
 
 def test_rescue_by_anderson(solves):
@@ -115,37 +135,15 @@ def test_rescue_by_anderson(solves):
     solves(Overstated(), hvi.Identity(), [1, 1], tol=1e-6)
 
 
-@pytest.mark.parametrize("seed", [13, 53])
-def test_rounding_error_of_a_subproblem(seed):
-    rng = default_rng(seed)
-    rng.integers(-3, 4, 2)
-    levels = affine.planted(rng, 3, condition=10.0 ** rng.integers(8))
-    assert is_truthful(*levels, tol=10.0 ** -rng.integers(9, 14))
-
-
-@pytest.mark.parametrize(("seed", "largest"), [(183, 80), (219, 10)])
-def test_rounding_that_the_multipliers_add_up(solves, seed, largest):
-    solves(*calibration_case(seed, largest))
-
-
-def test_two_stages_where_rounding_stops_the_path(solves):
-    assert "two stages" in solves(*calibration_case(101_161, 80)).attrs["route"]
-
-
-def test_twin_of_the_second_stage():
-    assert is_truthful(*calibration_case(100_983, 80))
-
-
-def test_the_multipliers_raise_beta_after_a_failed_step(solves):
-    solves(*calibration_case(201_285, 80))
-
-
-def test_tolerance_of_a_lifted_path(solves):
-    solves(*calibration_case(707, 80))
-
-
-def test_finer_rounds_when_their_own_error_is_in_the_way(solves):
-    solves(*calibration_case(8687, 16))
+def test_the_error_of_a_subproblem_covers_its_rounding():
+    rng, ratios = default_rng(0), []
+    for _ in range(20):
+        turn, x = np.linalg.qr(rng.standard_normal((3, 3))).Q, rng.standard_normal(3)
+        matrix = turn * [1, 0.5, 1e-10] @ turn.T
+        level = hvi.Problem(hvi.Affine(matrix, -matrix @ x)).lower
+        found = SubproblemSolver(None, hvi.Newton(), rng).solve(level, hvi.InnerState(x), 1e-12)
+        ratios.append(found.error / 1e-6)  # a last digit of the data moves the zero by about 1e-6
+    assert np.median(ratios) > 0.01
 
 
 def test_an_estimate_is_overturned_when_the_path_moves_away():

@@ -129,7 +129,9 @@ def test_far_along_a_ray_rounding_excuses_no_imbalance(claimed):
 
 def test_nearly_dependent_rows_are_not_taken_for_dependent_ones(claimed):
     rows, x = np.array([[1, 1], [1, 1 + 2.0**-33]]), np.array([0.25, 0.75])
-    problem = hvi.Problem(hvi.Identity() + hvi.Polyhedron(equality_matrix=rows, equality_rhs=rows @ x))
+    problem = hvi.Problem(
+        hvi.Identity() + hvi.Polyhedron(equality_matrix=rows, equality_rhs=rows @ x)
+    )
     assert claimed(problem, [0.5, 0.5], tol=1e-3).status == "stalled"
     assert claimed(problem, x, tol=1e-3).status == "converged"
 

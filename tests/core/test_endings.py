@@ -9,6 +9,7 @@ import pytest
 
 import hvi_framework as hvi
 from hvi_framework import scopes
+from hvi_framework.drivers.continuation.advice import Advice
 from hvi_framework.running import dataset, meter
 from programmes import planted
 from studies.calibration.cases import relative_error
@@ -37,7 +38,14 @@ def test_a_default_metric_that_never_ends_is_cut_off_and_starves_no_other(clock)
     assert clock() < 4
     assert result.status == "converged"
     assert np.isnan(result["slow"][-1])
+    assert "too little time to measure slow" in result.message
     assert result["quick"][-1] == pytest.approx(21)
+
+
+def test_a_history_that_was_asked_for_is_measured_whole(clock):
+    result = hvi.solve(GAME, "dante", max_seconds=1, history="all")
+    assert result.seconds[-1] >= 1
+    assert np.isfinite(result.lower_residual + result.error).all()
 
 
 def test_a_gap_over_a_huge_box_keeps_to_the_limit(clock):
@@ -128,8 +136,6 @@ def test_a_run_that_is_cut_short_does_not_understate_its_error():
     [(hvi.LeastSquares([[1, 0]], [1]), False), (hvi.Affine(np.diag([1, 0]), [-1, 0]), True)],
 )
 def test_least_squares_is_advised_only_for_a_square_matrix(lower, suits):
-    from hvi_framework.drivers.continuation.advice import Advice
-
     assert ("LeastSquares" in Advice.of(hvi.Problem(lower + hvi.Box(0, 9))).weak) == suits
 
 

@@ -2,13 +2,12 @@
 
 import csv
 import io
-from contextlib import suppress
 
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hvi_framework as hvi
+from refusals import share_accepted
 
 STYLES = ["${}", "{} €", "**{}**", "{}/1", "{}.0", "{}e0", " {} ", "{}00%", "~{}", "{}*", "({})"]
 STYLES += ["{} ± 0.1", "USD {}", "'{}"]
@@ -71,10 +70,16 @@ def file(tmp_path_factory):
     return tmp_path_factory.mktemp("decorated") / "table.csv"
 
 
-@settings(max_examples=600)
-@given(decorated())
-def test_the_result_is_the_clean_one_or_a_refusal(file, case):
-    values, text = case
-    file.write_text(text, encoding="utf-8")
-    with suppress(hvi.InputError):
+def test_the_result_is_mostly_the_clean_one_and_otherwise_a_refusal(file):
+    def check(case):
+        values, text = case
+        file.write_text(text, encoding="utf-8")
         assert hvi.read_array(file).tolist() == values
+
+    assert share_accepted(check, decorated(), examples=600) > 0.4
+
+
+def test_a_space_inside_a_cell_does_not_turn_commas_into_decimal_marks(file):
+    file.write_text("up,USD 4,5\nmid,USD 6,7\ndown,USD 8,9\n")
+    with pytest.raises(hvi.InputError, match="USD 4"):
+        hvi.read_array(file)

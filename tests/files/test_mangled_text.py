@@ -1,14 +1,13 @@
 """Whatever is done to a file, a reader gives a value or an InputError, and nothing else."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hvi_framework as hvi
+from refusals import share_accepted
 
 TABLES = [
     "1.5,-2,3\n4,5.25,6e3\n",
@@ -47,6 +46,10 @@ def mangled(draw, samples):
     return data[: draw(st.none() | st.integers(0, len(data)))]
 
 
+def clean(samples):
+    return st.sampled_from(samples).map(str.encode)
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mangled")
@@ -54,40 +57,41 @@ def folder(tmp_path_factory):
     return folder
 
 
-@settings(max_examples=200)
-@given(
-    mangled(TABLES) | st.binary(max_size=30),
-    st.fixed_dictionaries(
-        {},
-        optional={
-            "header": st.booleans(),
-            "labels": st.booleans(),
-            "decimal": st.sampled_from(".,"),
-            "delimiter": st.sampled_from(PIECES),
-            "diagonal": st.just(0.5),
-        },
-    ),
-)
-def test_tables(folder, data, options):
-    (folder / "table.csv").write_bytes(data)
-    with suppress(hvi.InputError):
+OPTIONS = {
+    "header": st.booleans(),
+    "labels": st.booleans(),
+    "decimal": st.sampled_from(".,"),
+    "delimiter": st.sampled_from(PIECES),
+    "diagonal": st.just(0.5),
+}
+
+
+def test_tables(folder):
+    def check(data, options):
+        (folder / "table.csv").write_bytes(data)
         values, rows, columns = hvi.toolkit.read_table(folder / "table.csv", **options)
         assert values.size > 0
         assert not np.isnan(values).any()
         assert values.shape == (len(rows or values), len(columns or values.T))
 
+    files, options = (
+        mangled(TABLES) | clean(TABLES) | st.binary(max_size=30),
+        st.fixed_dictionaries({}, optional=OPTIONS),
+    )
+    assert share_accepted(check, files, options, examples=200) > 0.01
 
-@settings(max_examples=100)
-@given(mangled(MATRICES))
-def test_matrix_market(folder, data):
-    (folder / "matrix.mtx").write_bytes(data)
-    with suppress(hvi.InputError):
+
+def test_matrix_market(folder):
+    def check(data):
+        (folder / "matrix.mtx").write_bytes(data)
         assert hvi.read_array(folder / "matrix.mtx").ndim == 2
 
+    assert share_accepted(check, mangled(MATRICES) | clean(MATRICES), examples=100) > 0.01
 
-@settings(max_examples=200)
-@given(mangled(PROBLEMS))
-def test_problem_files(folder, data):
-    (folder / "problem.toml").write_bytes(data)
-    with suppress(hvi.InputError):
+
+def test_problem_files(folder):
+    def check(data):
+        (folder / "problem.toml").write_bytes(data)
         assert isinstance(hvi.read_problem(folder / "problem.toml"), hvi.Problem)
+
+    assert share_accepted(check, mangled(PROBLEMS) | clean(PROBLEMS), examples=200) > 0.01

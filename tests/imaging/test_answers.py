@@ -70,13 +70,24 @@ def test_a_penalty_is_recognised_by_what_it_does(group):
     assert model(hvi.GroupL1([1, 3] * 3)) is None
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_converged_image_is_within_tol(seed):
-    problem, tol = images.draw(seed, 10, 14)[2], 10.0 ** -(3 + seed % 6)
-    result = hvi.solve(problem, "restarted-pd", tol=tol, max_iterations=25)
-    assert result.status in ("converged", "budget_exhausted")
-    assert (result.status == "converged") == (result.error_estimate[-1] <= tol)
-    assert result.status != "converged" or images.error(problem, result) <= tol
+@pytest.mark.usefixtures("without_check")
+def test_most_random_images_converge_and_then_within_tol():
+    converged = 0
+    for seed in range(14):
+        problem, tol = images.draw(seed, 10, 14)[2], 10.0 ** -(3 + seed % 6)
+        result = hvi.solve(problem, "restarted-pd", tol=tol, max_iterations=150, metrics=[])
+        assert result.status in ("converged", "budget_exhausted")
+        assert (result.status == "converged") == (result.attrs["error_estimate"] <= tol)
+        assert result.status != "converged" or images.error(problem, result) <= tol
+        converged += result.status == "converged"
+    assert converged >= 7
+
+
+def test_a_small_image_with_a_polyhedral_penalty_is_checked():
+    answer, slope = images.planted(noisy(10), 0.1, 1, 300)
+    penalty = hvi.Composed(hvi.L1(0.1), images.differences(10, 10))
+    problem = hvi.Problem(hvi.SquaredDistance(answer + slope) + penalty)
+    assert assert_solves(problem, answer, 1e-6).evidence == "optimality conditions"
 
 
 def _cosines(side, kept):
@@ -166,3 +177,13 @@ def test_other_problems_are_left_to_auto(case):
 def test_a_start_at_the_answer_is_accepted():
     problem = hvi.Problem(hvi.SquaredDistance(np.ones(64)) + variation(8))
     assert assert_solves(attrs.evolve(problem, x0=np.ones(64)), np.ones(64), 1e-8).iteration[-1] < 6
+
+
+def test_a_tol_below_rounding_stalls_early():
+    steps = np.diff(np.eye(5), axis=0)
+    problem = hvi.Problem(hvi.SquaredDistance([0, 4, 1, 3, 9]) + hvi.Composed(hvi.L1(), steps))
+    result = hvi.solve(problem, "restarted-pd", tol=1e-16)
+    assert (result.status, "Raise tol" in result.message) == ("stalled", True)
+    assert result.iteration[-1] < 200
+    assert 1e-16 < result.error_estimate[-1] < 1e-11
+    np.testing.assert_allclose(result.x, [1, 2.5, 2.5, 3, 8], atol=1e-12)

@@ -8,6 +8,9 @@ import hvi_framework as hvi
 from hvi_framework.drivers.composed.estimate import Moves, falls_steadily
 from studies import images
 
+# These problems are small only for speed. They stand for images that the check cannot read.
+pytestmark = pytest.mark.usefixtures("without_check")
+
 STEPS = np.diff(np.eye(5), axis=0)
 ENDS = hvi.LeastSquares(np.eye(5)[[0, 4]], [0, 1])
 
@@ -15,6 +18,7 @@ ENDS = hvi.LeastSquares(np.eye(5)[[0, 4]], [0, 1])
 def assert_not_fooled(problem, answer, tol):
     result = hvi.solve(problem, "restarted-pd", tol=tol, max_iterations=30)
     assert result.status != "converged" or np.linalg.norm(result.x.values - answer) <= tol
+    return result
 
 
 @pytest.mark.parametrize(
@@ -61,15 +65,6 @@ def test_a_problem_with_no_solution_gets_no_estimate():
     assert "check that there is a solution" in result.message
 
 
-def test_a_tol_below_rounding_stalls_early():
-    problem = hvi.Problem(hvi.SquaredDistance([0, 4, 1, 3, 9]) + hvi.Composed(hvi.L1(), STEPS))
-    result = hvi.solve(problem, "restarted-pd", tol=1e-16)
-    assert (result.status, "Raise tol" in result.message) == ("stalled", True)
-    assert result.iteration[-1] < 200
-    assert 1e-16 < result.error_estimate[-1] < 1e-11
-    np.testing.assert_allclose(result.x, [1, 2.5, 2.5, 3, 8], atol=1e-12)
-
-
 def _collinear(seed, gap):
     """A planted regression in which two pairs of columns are equal but for ``gap``."""
     rng, chain = np.random.default_rng(seed), np.diff(np.eye(12), axis=0)
@@ -81,14 +76,17 @@ def _collinear(seed, gap):
     return hvi.Problem(fit + hvi.Composed(hvi.L1(0.01), chain)), answer
 
 
-@pytest.mark.parametrize("seed", [0, 4, 5])  # the last two show from one side only
+@pytest.mark.parametrize("seed", range(6))
 def test_nearly_equal_columns_are_not_overlooked(seed):
     assert_not_fooled(*_collinear(seed, 1e-5), 1e-4)
+    assert assert_not_fooled(*_collinear(seed, 1), 1e-4).status == "converged"
 
 
 def test_nearly_tied_weights_are_not_overlooked():
     variation = hvi.Composed(hvi.L1([1 + 1e-7, 1, 1 + 1e-7, 1 + 1e-7]), STEPS)
     assert_not_fooled(hvi.Problem(ENDS, variation), [0, 0, 1, 1, 1], 1e-4)
+    clear = hvi.Problem(ENDS, hvi.Composed(hvi.L1([2, 1, 2, 2]), STEPS))
+    assert assert_not_fooled(clear, [0, 0, 1, 1, 1], 1e-4).status == "converged"
 
 
 @pytest.mark.parametrize("penalty", [hvi.L1(), hvi.GroupL1([1] * 4)], ids=["flat", "curved"])

@@ -7,10 +7,10 @@ import pytest
 from scipy import optimize, sparse
 
 import hvi_framework as hvi
+from hvi_framework.polyhedra import projection
 from hvi_framework.polyhedra.certificates import refuse_empty, renumbered
 from hvi_framework.polyhedra.constraints import Constraints
 from hvi_framework.polyhedra.reduction import without_singletons
-from hvi_framework.polyhedra import projection
 from programmes import planted
 
 

@@ -3,11 +3,11 @@ import re
 import attrs
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hvi_framework as hvi
 import hvi_traffic
+from refusals import share_accepted
 
 
 @pytest.fixture(scope="module")
@@ -225,26 +225,30 @@ EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 3), st.sampled_from(P
 
 
 @pytest.mark.filterwarnings("ignore:.*town_.*tntp:UserWarning")
-@settings(max_examples=250)
-@given(st.sampled_from(["net", "trips"]), EDITS)
-def test_mangled_text_is_refused_or_solved(read, file, edits):
-    def mangle(text):
+def test_mangled_text_is_refused_or_solved(read):
+    def mangle(text, edits):
         text = re.sub(" +", " ", re.sub("~.*", "", text))
         for place, length, piece in edits:
             at = int(place * len(text))
             text = text[:at] + piece + text[at + length :]
         return text
 
-    try:
-        network = read(**{file: mangle})
-        result = hvi_traffic.assign(network)
-    except hvi.InputError as error:
-        assert re.search(r"town_\w+\.tntp|from \d+ to \d+", str(error))  # noqa: PT017
-        return
-    assert result.route_flow.min() > 0
-    assert result.route_flow.sum() == pytest.approx(network.trips.sum())
-    if result.attrs["status"] == "converged":
-        costs = result.route_cost.to_series().groupby(
-            [result.route_origin.values, result.route_destination.values]
-        )
-        np.testing.assert_allclose(costs.max(), costs.min(), rtol=1e-9)
+    def check(file, edits):
+        try:
+            network = read(**{file: lambda text: mangle(text, edits)})
+            result = hvi_traffic.assign(network)
+        except hvi.InputError as error:
+            assert re.search(r"town_\w+\.tntp|from \d+ to \d+", str(error))  # noqa: PT017
+            raise
+        assert result.route_flow.min() > 0
+        assert result.route_flow.sum() == pytest.approx(network.trips.sum())
+        statuses.append(result.attrs["status"])
+        if statuses[-1] == "converged":
+            costs = result.route_cost.to_series().groupby(
+                [result.route_origin.values, result.route_destination.values]
+            )
+            np.testing.assert_allclose(costs.max(), costs.min(), rtol=1e-9)
+
+    statuses = []
+    assert share_accepted(check, st.sampled_from(["net", "trips"]), EDITS, examples=250) > 0.05
+    assert statuses.count("converged") > 0.8 * len(statuses)
