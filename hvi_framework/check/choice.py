@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from hvi_framework.check.compressed import Compressed
 from hvi_framework.check.ranked import Ranked
 from hvi_framework.check.regularised import REGULARISATIONS, Regularised
 from hvi_framework.check.systems import Block, System
@@ -12,10 +13,8 @@ from hvi_framework.scopes import seconds_left
 #: Up to these orders a decomposition is as quick as refinement, as quick as the last try at that,
 #: and affordable.
 _FEW, _MODERATE, MAX_RANKED = 70, 300, 1500
-
-
-class TooLarge(np.linalg.LinAlgError):
-    """Refinement does not resolve a system, and a decomposition would cost too much."""
+#: The most entries of a tall matrix that is decomposed.
+_MAX_ENTRIES = 50_000_000
 
 
 class SystemChoice:
@@ -35,6 +34,7 @@ class SystemChoice:
                         return system
                 self._care += 1
                 seconds_left()
-        if order > MAX_RANKED and lower.size:
-            raise TooLarge
-        return Ranked(lower, upper)
+        surplus = max(np.count_nonzero(lower.softness) - lower.size, 0) if lower.size else 0
+        if lower.size and (order - surplus > MAX_RANKED or order * lower.size > _MAX_ENTRIES):
+            raise np.linalg.LinAlgError
+        return Compressed(lower, upper) if surplus > _MODERATE else Ranked(lower, upper)

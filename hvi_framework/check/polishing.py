@@ -9,7 +9,7 @@ import numpy as np
 
 from hvi_framework.arrays import Array, magnitude, norm
 from hvi_framework.check import accuracy
-from hvi_framework.check.choice import MAX_RANKED, SystemChoice, TooLarge
+from hvi_framework.check.choice import MAX_RANKED, SystemChoice
 from hvi_framework.check.curved import CurvedTerms
 from hvi_framework.check.matrices import Diagonal
 from hvi_framework.check.pieces import Piece, Point
@@ -57,8 +57,6 @@ class Polisher:
         self._fewest, self._seen, self._bent = math.inf, set[bytes](), list[Array]()
         self._released = np.zeros(start.sides.size, dtype=bool)
         self._rng = np.random.default_rng(0)
-        #: Whether the attempt ended at its start, for want of a way to solve the system.
-        self.is_too_large = False
 
     def run(self, pivots: float) -> Polished | None:
         """None unless the conditions are met within so many changes of the active set."""
@@ -113,11 +111,7 @@ class Polisher:
             # A skew operator can have more solutions within a set than it has there without it.
             late |= rows.is_upper & ~rows.is_kink & (np.arange(sides.size) < count)
         piece = Piece(rows, lower, upper, sides, late, np.append(self._inward, none))
-        try:
-            system = self._choice.system(*piece.blocks, self._modulus(piece) > 0)
-        except TooLarge:
-            self.is_too_large = not self._pivots
-            raise
+        system = self._choice.system(*piece.blocks, self._modulus(piece) > 0)
         solved = Solved.of(piece, system, Point(x, np.append(y, none), d, w), self._tol)
         if not all(np.isfinite(part).all() for part in (*solved.point, solved.noise.change.x)):
             raise _Failed

@@ -12,7 +12,7 @@ from hvi_framework.linalg.dense import lu, one_thread
 from hvi_framework.polyhedra.reduction import power_of_two
 
 #: After scaling, a singular value below this share of the largest is the rounding of a zero.
-_ZERO = 3e-14
+ZERO = 3e-14
 #: Each sweep halves the logarithm of the imbalance, so this many undo any units.
 _SWEEPS = 12
 #: With no matrix beside them, soft rows can be given any softness. This one keeps their condition
@@ -125,7 +125,7 @@ class Ranked:
     """A `System` that decides the rank of each level by a singular value decomposition."""
 
     def __init__(self, lower: Block, upper: Block | None) -> None:
-        self._lower = _Singular(_as_dense(lower), _ZERO)
+        self._lower = _Singular(_as_dense(lower), ZERO)
         self._size, self.units = lower.size, self._lower.units
         self._upper = upper and _as_dense(upper)
 
@@ -159,7 +159,7 @@ class Ranked:
         rows[abs(rows) <= blur] = 0
         blur = abs(basis.T) @ abs(matrix) @ errors
         slopes[abs(slopes) <= np.minimum(blur, blur.T)] = 0
-        return _Singular(Block(slopes, rows, softness, is_symmetric), max(_ZERO, noise))
+        return _Singular(Block(slopes, rows, softness, is_symmetric), max(ZERO, noise))
 
     def first(self, rhs: Array, accuracy: float) -> Response:
         return self._lower.solve(rhs)

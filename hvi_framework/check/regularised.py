@@ -8,10 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hvi_framework.arrays import Array, Matrix
+from hvi_framework.arrays import Array, Matrix, norm
 from hvi_framework.check.factors import block_inverse
 from hvi_framework.check.matrices import Diagonal, is_zero, scaled, squared, stored
 from hvi_framework.check.systems import Block, Response, Selection
+from hvi_framework.polyhedra.optima import NOISE, TIE
 from hvi_framework.polyhedra.reduction import typical
 
 #: The ε of each level of care. Sparse factors need pivoting beyond the first (Vanderbei, 1995).
@@ -26,6 +27,8 @@ _RESOLVED, _RESOLVED_ABOVE = 1e-13, 1e-10
 #: A smaller entry on the diagonal would be lost in the rounding of the scaled matrix.
 _LEAST = 1e-15
 _MAX_REFINEMENTS = 15
+#: Rounding may leave a part of a null vector outside the null space, which one more solve removes.
+_TRIES = 2
 
 #: Takes a residual to a correction, and the part of the residual which that removes.
 Correction = Callable[[Array], tuple[Array, Array]]
@@ -137,11 +140,45 @@ class Regularised:
         found = _refined(self._lower_step, self._product(z), _RESOLVED)
         if not abs(found.left).max(initial=0.0) <= _RESOLVED:
             return False
+        if self._softness.any() and not self._stays_put(z - found.change):
+            return False
         if self._is_exact or not self._has_slopes:
             return True
-        image = self._upper_image(z - found.change)
-        left = self._selected(image, _RESOLVED).left
+        move = z - found.change
+        both, left, _ = self._selected(self._upper_image(move), _RESOLVED)
+        if not self._leaves_upper_rows(move - both[: len(z)]):
+            return False
         return bool(abs(left).max(initial=0.0) <= _RESOLVED_ABOVE * abs(self._upper_image(z)).max())
+
+    def _stays_put(self, move: Array) -> bool:
+        """Whether what refinement takes for a null vector leaves the soft rows as they are.
+
+        A small singular value of theirs shows in a residual only by its square.
+        """
+        for _ in range(_TRIES):
+            move[self._size :] = 0
+            image = self._product(move)
+            change, length = image[self._size :], max(norm(move), 1.0)
+            length *= max(change.size / self._size, 1.0) ** 0.5
+            if abs(change).max() <= _RESOLVED and norm(change) <= NOISE * length:
+                return True
+            move = move - _refined(self._lower_step, image, _RESOLVED).change
+        return False
+
+    def _leaves_upper_rows(self, move: Array) -> bool:
+        """The same for what is left of a null vector after the second level has selected."""
+        assert self._upper is not None
+        upper, units = self._upper, self.units[: self._size, None]
+        lengths = np.sqrt(squared(upper.rows) @ units**2)
+        for _ in range(_TRIES + 1):
+            change, image = upper.rows @ (units * move[: self._size]), np.zeros(move.shape)
+            if (abs(change) <= TIE * lengths).all():
+                return True
+            forces = upper.rows.T @ (change / upper.softness[:, None])
+            forces += upper.matrix @ (units * move[: self._size])
+            image[: self._size] = self._ratio * units * forces
+            move = move - self._selected(image, _RESOLVED).change[: len(move)]
+        return False
 
     def first(self, rhs: Array, accuracy: float) -> Response:
         units = self.units[:, None]

@@ -92,12 +92,12 @@ class Check:
         is_thorough: bool = True,
     ) -> Verdict:
         """Polish ``x``, which may be off its active set by ``radius``, relative to its size."""
-        found, is_decided, blur = None, True, 0.0
+        found, blur = None, 0.0
         with np.errstate(all="ignore"), suppress(Diverged), one_thread(statement.rows.size):
             tries = starts(statement, x, radius, prices, is_thorough)
-            found, is_decided = _best(statement, tries, tol, ties, is_thorough)
+            found = _best(statement, tries, tol, ties, is_thorough)
             blur = blur_of_touching(statement, x, found, tol, ties, radius)
-        is_final = (statement.is_polyhedral and statement.is_searchable and is_decided) or blur > 0
+        is_final = (statement.is_polyhedral and statement.is_searchable) or blur > 0
         verdict = Verdict(x, math.inf, is_final)
         if found is not None:
             polished = statement.lower.inside(found.x)[: x.size].reshape(x.shape)
@@ -112,18 +112,16 @@ class Check:
 
 def _best(
     statement: Statement, tries: Iterator[Start], tol: float, ties: float, is_thorough: bool
-) -> tuple[Polished | None, bool]:
-    """The first result within ``tol``, or else the best; and whether any system could be solved."""
-    rows, best, is_decided = statement.rows, None, False
+) -> Polished | None:
+    """The first result within ``tol``, or else the best."""
+    rows, best = statement.rows, None
     pivots = min(_PIVOTS * rows.lower.size + 20, _OPERATIONS / rows.size**3)
     pivots = FEW_PIVOTS + is_thorough * min(pivots, math.inf if statement.is_affine else _BENT)
     for start in tries:
         if best and start.is_last_resort:
             break
-        polisher = Polisher(statement, start, tol, ties)
-        found = polisher.run(min(pivots, start.pivots))
-        is_decided |= not polisher.is_too_large
+        found = Polisher(statement, start, tol, ties).run(min(pivots, start.pivots))
         best = found if best is None or (found and found.error < best.error) else best
         if best and (best.error <= tol * magnitude(best.x) or not statement.is_affine):
             break
-    return best, is_decided
+    return best

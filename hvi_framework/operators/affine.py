@@ -65,7 +65,7 @@ class Affine(Operator):
     #: The value at the origin, which a sum folded into this form keeps.
     _constant: float = attrs.field(default=0.0, kw_only=True, alias="_constant", repr=False)
     #: The size of the terms that the offset was computed from, if it was.
-    _terms: float = attrs.field(default=0.0, kw_only=True, alias="_terms", repr=False)
+    _terms: Array | float = attrs.field(default=0.0, kw_only=True, alias="_terms", repr=False)
 
     def __attrs_post_init__(self) -> None:
         if self.offset.ndim and self.offset.size != self.matrix.shape[0]:

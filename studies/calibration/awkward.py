@@ -227,3 +227,11 @@ def weighted_kinks(rng, n):
     inside = rng.choice([-1, 1], n) * rng.choice([0, 0.5, 1 - 2.0**-16, 1], n)
     problem = replace(problem, pull=problem.pull - weights * np.where(x, np.sign(x), inside))
     return problem.operator() + problem.region(), problem.upper() + hvi.L1(weights), x
+
+
+def tiny_singular_value(rng, n):
+    """Two equations differ by a tiny multiple of a third, which is not among the equations."""
+    fit, x = np.triu(whole(rng, (n // 2 + 1, n)), 1) + 9 * np.eye(n // 2 + 1, n), whole(rng, n, 9)
+    pull = whole(rng, len(fit)) @ fit
+    fit[-1] = fit[0] + powers(rng, -19, -10) * fit[-1]
+    return hvi.LeastSquares(fit, fit @ x), hvi.SquaredDistance(x - pull), x

@@ -147,6 +147,11 @@ def _capped(rng, n):
     return f"power {power}", awkward.capped_prices(rng, n // 2, power)
 
 
+def _hidden_units(rng, n):
+    model = awkward.planted(rng, min(n, 12), hazards=["units"])
+    return "", (hvi.Function(model.operator()) + model.region(), model.upper(), model.x)
+
+
 def _plain(build):
     return lambda rng, n: ("", build(rng, n))
 
@@ -164,6 +169,8 @@ AWKWARD = {
     "rounded limits": _plain(awkward.rounded_limits),
     "normal equations": _plain(awkward.formed_normal_equations),
     "weighted kinks": _plain(awkward.weighted_kinks),
+    "tiny singular value": _plain(awkward.tiny_singular_value),
+    "black box in mixed units": _hidden_units,
 }
 
 
@@ -174,7 +181,9 @@ def draw(seed, largest=80, kind=None):
     n = int(np.exp(rng.uniform(np.log(6), np.log(largest))))
     if kind in AWKWARD:
         name, (lower, upper, x) = AWKWARD[kind](rng, n)
-        return Case(kind, f"{name}, n = {x.size}".strip(", "), hvi.Problem(lower, upper), x, 1e-8)
+        return Case(
+            kind, f"{name}, n = {x.size}".strip(", "), hvi.Problem(lower, upper, 0 * x), x, 1e-8
+        )
     condition, degenerate = 10 ** rng.uniform(0, 6), pick(rng, False, True)
     name, (lower, upper, x) = KINDS[kind](rng, n, condition, degenerate)
     below, above = rng.choice([1e-6, 1, 1, 1e6], 2)

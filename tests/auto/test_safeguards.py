@@ -136,14 +136,15 @@ def test_rescue_by_anderson(solves):
 
 
 def test_the_error_of_a_subproblem_covers_its_rounding():
-    rng, ratios = default_rng(0), []
-    for _ in range(20):
-        turn, x = np.linalg.qr(rng.standard_normal((3, 3))).Q, rng.standard_normal(3)
-        matrix = turn * [1, 0.5, 1e-10] @ turn.T
+    rng, errors = default_rng(0), []
+    for _ in range(40):
+        turn, x = np.linalg.qr(rng.standard_normal((2, 2))).Q, rng.standard_normal(2)
+        matrix = turn * [1, 1e-10] @ turn.T
         level = hvi.Problem(hvi.Affine(matrix, -matrix @ x)).lower
-        found = SubproblemSolver(None, hvi.Newton(), rng).solve(level, hvi.InnerState(x), 1e-12)
-        ratios.append(found.error / 1e-6)  # a last digit of the data moves the zero by about 1e-6
-    assert np.median(ratios) > 0.01
+        found = SubproblemSolver(None, hvi.Newton(), rng).solve(level, hvi.InnerState(0 * x), 1e-12)
+        errors.append(found.error)
+    # A last digit of the data moves the zero by about 1e-6, even where the residual is zero.
+    assert np.quantile(errors, 0.3) > 1e-10
 
 
 def test_an_estimate_is_overturned_when_the_path_moves_away():

@@ -163,12 +163,3 @@ def test_a_game_that_is_not_monotone_on_its_simplices_is_still_refused():
     game = hvi.Affine(-np.block([[none, both], [both, none]])) + hvi.Simplices([2, 2])
     with pytest.raises(hvi.InputError, match="not monotone"):
         hvi.solve(hvi.Problem(game, hvi.Identity()))
-
-
-def test_a_tall_fit_beyond_what_the_check_can_decompose_keeps_its_estimate():
-    rng = np.random.default_rng(0)
-    left, right = (np.linalg.qr(rng.standard_normal((rows, 20))).Q for rows in (2000, 20))
-    matrix, x = left * np.geomspace(1, 1e-3, 20) @ right, rng.standard_normal(20)
-    result = hvi.solve(hvi.Problem(hvi.LeastSquares(matrix, matrix @ x), hvi.Identity()))
-    assert result.status == "converged"
-    assert relative_error(result, x) <= 1e-8

@@ -139,3 +139,55 @@ def test_nearly_dependent_rows_are_not_taken_for_dependent_ones(claimed):
 def test_a_solution_only_within_the_upper_set_is_none(claimed):
     problem = hvi.Problem(hvi.LeastSquares([[1, 1]], [5]), hvi.Identity() + hvi.Box(0, 1))
     assert claimed(problem, [1, 1]).status == "stalled"
+
+
+@pytest.mark.parametrize("shape", [(40, 100), (100, 60), (2000, 20)])
+def test_a_tiny_singular_value_is_not_taken_for_zero(claimed, shape):
+    rng, rank = default_rng(0), min(shape)
+    left, right = (np.linalg.qr(rng.standard_normal((rows, rank))).Q for rows in shape)
+    matrix, x = left * np.append(np.ones(rank - 1), 1e-10) @ right.T, right.sum(axis=1)
+    problem = hvi.Problem(hvi.LeastSquares(matrix, matrix @ x), hvi.Identity())
+    assert claimed(problem, x - right[:, -1], 1e-3).status == "stalled"
+    assert claimed(problem, x, 1e-3).status == "converged"
+
+
+def test_nor_is_one_of_the_upper_level(claimed):
+    rng = default_rng(0)
+    left, right = (np.linalg.qr(rng.standard_normal((90, 90))).Q for _ in range(2))
+    matrix, x = left * np.append(np.ones(89), 1e-9) @ right.T, right.sum(axis=1)
+    lower = hvi.LeastSquares(right.T[:2], [1, 1])
+    problem = hvi.Problem(lower, hvi.LeastSquares(matrix, matrix @ x))
+    assert claimed(problem, x - right[:, -1], 1e-3).status == "stalled"
+    assert claimed(problem, x, 1e-3).status == "converged"
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e13])
+def test_a_paid_penalty_hides_no_difference_between_two_costs(claimed, penalty):
+    region = hvi.Polyhedron([[1, 1, 1], [1, 1, 0]], [np.inf, 4], row_lower=[6, -np.inf], lower=0)
+    problem = hvi.Problem(hvi.Linear([1.0001, 1, penalty]) + region, hvi.Identity())
+    assert claimed(problem, [2, 2, 2]).status == "stalled"
+    assert claimed(problem, [0, 4, 2]).status == "converged"
+
+
+def test_a_jacobian_that_vanishes_only_at_a_root_shows_no_line_of_solutions(claimed):
+    # Within 1e-6 of the root the value is rounded to zero, and the slope is given to six decimals.
+    flat = hvi.Function(
+        lambda x: (1 + (x - 1) ** 3) - 1, jacobian=lambda x: np.diag((3 * (x - 1) ** 2).round(6))
+    )
+    result = claimed(hvi.Problem(flat, hvi.SquaredDistance([1 + 1e-6])), [1 + 1e-6])
+    assert result.evidence == "estimate"
+
+
+def test_a_violation_that_rounding_hides_counts_at_a_shallow_angle(claimed):
+    # The row ends the line of solutions at v = 0, and a last digit of its limit moves that by 0.01.
+    row = hvi.Polyhedron([[1, 1e-8]], [1e6])
+    problem = hvi.Problem(hvi.LeastSquares([[1, 0]], [1e6]) + row, hvi.SquaredDistance([1e6, 1e-3]))
+    assert claimed(problem, [1e6, 1e-3], 1e-10).status == "stalled"
+    assert claimed(problem, [1e6, 1e-3], 1e-5).status == "converged"
+
+
+def test_a_slope_that_rounding_hides_is_tried_on_its_other_side(claimed):
+    # The bound's multiplier is the difference of two forces of 1e9, and the weight on v is 1e-8.
+    lower = hvi.LeastSquares([[1, 1, 0], [0, 0, 1]], [0, 0]) + hvi.Box(lower=[-np.inf, 0, -np.inf])
+    upper = hvi.Affine(np.diag([1e-8, 1e-8, 0]), [1e9, 1e9 - 1e-7, 0])
+    assert claimed(hvi.Problem(lower, upper), [0, 0, 0]).status == "stalled"

@@ -9,13 +9,15 @@ import attrs
 
 from hvi_framework.arrays import Array, magnitude
 from hvi_framework.check.verdict import Check
+from hvi_framework.drivers.continuation.acceptance.candidates import Verdict
+from hvi_framework.drivers.continuation.acceptance.verdicts import confirm
 from hvi_framework.drivers.continuation.paths.descent import best_of, descend
 from hvi_framework.drivers.continuation.paths.ends import is_piecewise_linear
 from hvi_framework.drivers.continuation.paths.multipliers import (
     has_multipliers,
     method_of_multipliers,
 )
-from hvi_framework.drivers.continuation.paths.progress import Estimate
+from hvi_framework.drivers.continuation.paths.progress import Estimate, IllConditioned
 from hvi_framework.drivers.continuation.paths.proximal import proximal_points
 from hvi_framework.drivers.continuation.paths.rounds import proximal_rounds
 from hvi_framework.drivers.continuation.paths.stages import on_equations
@@ -32,6 +34,7 @@ from hvi_framework.drivers.continuation.preparation.operators import NotMonotone
 from hvi_framework.drivers.continuation.solver import SubproblemSolver
 from hvi_framework.drivers.subproblems import into_domain, regularized
 from hvi_framework.errors import Diverged, InputError, Stalled
+from hvi_framework.inner.base import InnerState
 from hvi_framework.linalg.systems import DENSE_UNKNOWNS
 from hvi_framework.problem import Inclusion, Problem
 
@@ -55,6 +58,8 @@ def estimates(
                 found = follow_path(lower, upper, x, tol, solver, Check.of(problem))
             else:
                 found = _select(lower, upper, x, tol, solver)
+                if upper is not None and _is_modelled(problem, lower, upper):
+                    found = _checked_on_models(found, lower, upper, tol, solver)
             for estimate in found:
                 yield estimate
                 x = estimate.last
@@ -71,6 +76,35 @@ def _is_direct(problem: Problem, lower: Inclusion, upper: Inclusion) -> bool:
         e.operator.is_affine and all(r.is_polyhedral for r in e.resolvents) for e in given
     )
     return is_given and is_piecewise_linear(lower, upper) and upper.operator.strong_monotonicity > 0
+
+
+def _is_modelled(problem: Problem, lower: Inclusion, upper: Inclusion) -> bool:
+    """Whether some black box has proved affine so far, and every operator now is."""
+    given = problem.lower, problem.upper or upper
+    is_affine = all(e.operator.is_affine and not e.operator._noise for e in (lower, upper))
+    return is_affine and not all(each.operator.is_affine for each in given)
+
+
+def _checked_on_models(
+    found: Iterator[Estimate],
+    lower: Inclusion,
+    upper: Inclusion,
+    tol: float,
+    solver: SubproblemSolver,
+) -> Iterator[Estimate]:
+    """Hold each claim against the conditions of the models, and then against the black box."""
+    check = Check(lower, upper)
+    for estimate in found:
+        statement = check.statement(estimate.x, False) if estimate.error <= tol else None
+        if statement is not None and statement.is_polyhedral:
+            verdict = check(statement, estimate.x, tol, radius=tol)
+            if verdict.bounds(estimate.x)[1] > tol:
+                x, unit = verdict.x, magnitude(verdict.x)
+                tests = Verdict(x, {"convergence": verdict.error * unit})
+                error = confirm(tests, InnerState(x), lower, tol, solver).error / unit
+                yield attrs.evolve(estimate, x=x, error=error, refutes=True, multipliers=None)
+                raise IllConditioned(solver.advice.rounding)
+        yield estimate
 
 
 def _select(

@@ -19,6 +19,8 @@ _LONG = 0.3
 _ROUNDINGS = 200
 #: A map counts as straight where its second difference is below this share of its first.
 _BEND = 0.1
+#: A difference that changes no entry by this share of its terms has lost digits.
+_FAINT = 1e-2
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -30,6 +32,8 @@ class LinearModel:
     matrix: Array
     span: Array
     precision: float
+    #: Those of the differences along each coordinate.
+    lengths: Array | float = 0.0
 
     @cached_property
     def slope(self) -> float:
@@ -37,9 +41,10 @@ class LinearModel:
         return float(np.sqrt(np.linalg.norm(self.matrix, 1) * np.linalg.norm(self.matrix, np.inf)))
 
     @property
-    def terms(self) -> float:
-        """The size of the values that it was measured from, over the length of its differences."""
-        return (norm(self.value) + self.slope * magnitude(self.x)) / _LONG
+    def terms(self) -> Array:
+        """For each entry, the size of the values that it was measured from."""
+        sizes = abs(self.x).ravel() + self.lengths
+        return np.asarray((abs(self.value).ravel() + abs(self.matrix) @ sizes) / _LONG)
 
     def predicts(self, y: Array, value: Array) -> bool:
         """Whether the model gives ``value`` at ``y`` up to rounding."""
@@ -124,14 +129,36 @@ def linear_model(
 
     lengths = np.array([moves[: x.size].diagonal(), moves[x.size :].diagonal()])
     if np.count_nonzero(moves) == np.count_nonzero(lengths):  # no step was bent, as in a box
-        axes = np.flatnonzero(abs(lengths).max(0) > 1e-5 * spacing)
+        axes = np.flatnonzero(abs(lengths).max(0) > (1e-5 * spacing if share else 0))
         sides = abs(lengths).argmax(0)[axes]
         span, matrix = np.eye(x.size)[:, axes], np.zeros((x.size, x.size))
         matrix[:, axes] = changes(sides * x.size + axes).T / lengths[sides, axes]
+        model = LinearModel(x, value, matrix, span, precision, abs(lengths).max(0))
+        return model if share else _lengthened(model, f, into_domain)
     else:
         with one_thread(x.size):
             span, triangle, order = linalg.qr(moves.T, mode="economic", pivoting=True)
         rank = np.count_nonzero(abs(triangle.diagonal()) > 1e-5 * spacing)
         span, triangle = span[:, :rank], triangle[:rank, :rank]
         matrix = (span @ np.linalg.solve(triangle.T, changes(order[:rank]))).T
-    return LinearModel(x, value, matrix, span, precision)
+    return LinearModel(x, value, matrix, span, precision, spacing)
+
+
+def _lengthened(model: LinearModel, f: Map, into_domain: Map) -> LinearModel:
+    """Measure again, in its own unit, each variable of an affine map that changed it too little."""
+    x, matrix, lengths = model.x, model.matrix.copy(), np.array(model.lengths)
+    terms = abs(model.value).ravel() + abs(matrix) @ abs(x).ravel()
+    rates = (abs(matrix) / np.where(terms > 0, terms, np.inf)[:, None]).max(axis=0)
+    for axis in np.flatnonzero((rates * lengths < _FAINT) & (rates * lengths > _ROUNDINGS * EPS)):
+        step = (_LONG / rates[axis] * (np.arange(x.size) == axis)).reshape(x.shape)
+        end = max((into_domain(x + sign * step) for sign in (1, -1)), key=lambda y: norm(y - x))
+        move = end - x
+        if np.count_nonzero(move) == 1 and norm(move) > 2 * lengths[axis]:
+            with suppress(Diverged):
+                change = (f(end) - model.value).ravel() / move.ravel()[axis]
+                # A map that is affine only nearby keeps its short difference.
+                if norm(change - matrix[:, axis]) * lengths[
+                    axis
+                ] <= _ROUNDINGS * model.precision * norm(terms):
+                    matrix[:, axis], lengths[axis] = change, norm(move)
+    return attrs.evolve(model, matrix=matrix, lengths=lengths)
