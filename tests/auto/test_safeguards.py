@@ -147,6 +147,16 @@ def test_the_error_of_a_subproblem_covers_its_rounding():
     assert np.quantile(errors, 0.3) > 1e-10
 
 
+def test_two_stages_where_rounding_stops_the_path():
+    rescued = 0
+    for seed in range(8):
+        lower, upper, x = general.on_resolvent(default_rng(seed), 8, "group l1", 3e5, False)
+        result = hvi.solve(hvi.Problem(lower, upper), metrics=[])
+        rescued += result.status == "converged" and "two stages" in result.route
+        assert cases.relative_error(result, x) <= max(1e-8, result.attrs["error_estimate"])
+    assert rescued >= 2
+
+
 def test_an_estimate_is_overturned_when_the_path_moves_away():
     monitor = Monitor(1.0, 1e-30, 1e-8, None)
     here, there = (Solution(x, x, 0.0, hvi.InnerState(x)) for x in (np.zeros(1), np.ones(1)))

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 
 import attrs
 
 from hvi_framework.arrays import Array, magnitude
+from hvi_framework.check.statement import MAX_UNKNOWNS
 from hvi_framework.check.verdict import Check
 from hvi_framework.drivers.continuation.acceptance.candidates import Verdict
 from hvi_framework.drivers.continuation.acceptance.verdicts import confirm
@@ -20,7 +22,7 @@ from hvi_framework.drivers.continuation.paths.multipliers import (
 from hvi_framework.drivers.continuation.paths.progress import Estimate, IllConditioned
 from hvi_framework.drivers.continuation.paths.proximal import proximal_points
 from hvi_framework.drivers.continuation.paths.rounds import proximal_rounds
-from hvi_framework.drivers.continuation.paths.stages import on_equations
+from hvi_framework.drivers.continuation.paths.stages import on_equations, on_row_space
 from hvi_framework.drivers.continuation.paths.tikhonov import follow_path
 from hvi_framework.drivers.continuation.preparation.assumptions import Refuted
 from hvi_framework.drivers.continuation.preparation.levels import (
@@ -47,6 +49,8 @@ def estimates(
     domain = domain_of(below)
     while True:
         x = into_domain(domain, x)
+        has_check = Check.of(problem).statement(x, False) is not None
+        is_readable = has_check or x.size > MAX_UNKNOWNS  # once the path has factorised it
         try:
             lower = prepare(below, "lower", domain, x, solver.rng, refuted)
             upper = problem.upper and prepare(
@@ -54,10 +58,10 @@ def estimates(
             )
             if upper is not None and problem.upper is not None and is_nonconvex(problem.upper):
                 found = _descents(lower, upper, problem.upper, x, tol, starts, solver)
-            elif upper is not None and _is_direct(problem, lower, upper):
+            elif upper is not None and is_readable and _is_direct(problem, lower, upper):
                 found = follow_path(lower, upper, x, tol, solver, Check.of(problem))
             else:
-                found = _select(lower, upper, x, tol, solver)
+                found = _select(lower, upper, x, tol, solver, has_check)
                 if upper is not None and _is_modelled(problem, lower, upper):
                     found = _checked_on_models(found, lower, upper, tol, solver)
             for estimate in found:
@@ -108,14 +112,30 @@ def _checked_on_models(
 
 
 def _select(
-    lower: Inclusion, upper: Inclusion | None, x: Array, tol: float, solver: SubproblemSolver
+    lower: Inclusion,
+    upper: Inclusion | None,
+    x: Array,
+    tol: float,
+    solver: SubproblemSolver,
+    has_check: bool = False,
 ) -> Iterator[Estimate]:
-    """Two stages spare a nonlinear lower level its Jacobians."""
+    """Two stages spare a nonlinear lower level its Jacobians, and an affine one its rounding.
+
+    The second is needless where the check takes over from a path that rounding has stopped.
+    """
     select = partial(_on_one_resolvent, solver=solver)
-    is_nonlinear = not (lower.operator.is_affine or lower.resolvents)
-    if upper is not None and x.size <= DENSE_UNKNOWNS and is_nonlinear:
+    if upper is None or x.size > DENSE_UNKNOWNS:
+        yield from select(lower, upper, x, tol)
+        return
+    if not (lower.operator.is_affine or lower.resolvents):
         yield from _attempt(on_equations(select, lower, upper, x, tol, solver), x)
-    yield from select(lower, upper, x, tol)
+    try:
+        yield from select(lower, upper, x, tol)
+    except IllConditioned:
+        if lower.operator.is_affine and not (lower.operator._noise or has_check):
+            with suppress(Stalled, Diverged):
+                yield from on_row_space(select, lower, upper, x, tol, solver)
+        raise
 
 
 def _attempt(short_cut: Iterator[Estimate], x: Array) -> Iterator[Estimate]:

@@ -104,8 +104,10 @@ class OptimalFace(Method):
                         multipliers=verdict.prices,
                     )
             known = check.recalled(last.x)
+            if known and known.is_settled:
+                raise _short_of_tol() from None
             limit = _AFFINE_SECOND_TRY if lower.is_affine else _NONLINEAR_SECOND_TRY
-            if lower.field.is_constant or x0.size > limit or (known and known.is_settled):
+            if lower.field.is_constant or x0.size > limit:
                 raise
             yield from self._by_continuation(problem, x0, rng)
 
@@ -244,6 +246,6 @@ def _bends() -> Stalled:
 
 def _short_of_tol() -> Stalled:
     return Stalled(
-        "The optimality conditions hold to rounding level, but they are too ill-conditioned to "
-        "place the point within tol. Raise tol, or rescale the variables."
+        "The optimality conditions are too ill-conditioned to place the point within tol. Raise "
+        "tol, or rescale the variables."
     )

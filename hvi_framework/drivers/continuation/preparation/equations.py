@@ -1,10 +1,11 @@
 """Replace an operator by orthonormal linear equations, once one solution is known."""
 
+import attrs
 import numpy as np
 
-from hvi_framework.arrays import Array, magnitude, norm
+from hvi_framework.arrays import EPS, Array, magnitude, norm
 from hvi_framework.linalg.sums import dense
-from hvi_framework.operators.affine import LeastSquares
+from hvi_framework.operators.affine import Affine, LeastSquares
 from hvi_framework.operators.base import Operator
 
 #: A singular value below this share of the largest may be an error of differences, so it counts as
@@ -14,6 +15,8 @@ _ZERO = 1e-6
 _REACH, _MISFIT = 1e-6, 1e-2
 #: Null vectors are corrected over this share of the point, which loses few digits.
 _LONG = 0.1
+#: An eigenvalue of a stored matrix that is below this share of the largest is rounding.
+_ROUNDING = 1e-14
 
 
 def equations(
@@ -47,3 +50,36 @@ def equations(
             rows = np.linalg.qr(null.T, mode="complete").Q[:, len(null) :].T
             return LeastSquares(rows, rows @ zero.ravel())
     return None
+
+
+@attrs.frozen(eq=False)
+class RowSpace:
+    """That of an affine operator: the eigenvectors of its symmetric part, and their values."""
+
+    basis: Array
+    values: Array
+
+    def perturbed(self, rng: np.random.Generator) -> "RowSpace":
+        """The space as another rounding of the matrix would have left it."""
+        noise = rng.standard_normal(self.basis.shape) / len(self.basis) ** 0.5
+        return RowSpace(self.basis + EPS * self.values[-1] / self.values * noise, self.values)
+
+    def reconditioned(self, operator: Operator, solution: Array) -> Affine:
+        """An operator of condition 1 that leaves the level's solutions as they are."""
+        projector = self.values[-1] * self.basis @ self.basis.T
+        return Affine(projector, operator(solution).ravel() - projector @ solution.ravel())
+
+
+def row_space(operator: Operator, x: Array, tol: float) -> RowSpace | None:
+    """None unless it is known to ``tol``, and is also that of the symmetric part.
+
+    The operator is then constant on the solutions, and only that value and this space matter.
+    """
+    matrix = dense(operator.jacobian(x))
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    is_null = values <= _ROUNDING * values[-1]
+    if is_null.all() or EPS * values[-1] > tol * values[~is_null][0]:
+        return None
+    if norm(matrix @ vectors[:, is_null]) > tol * values[-1]:
+        return None
+    return RowSpace(vectors[:, ~is_null], values[~is_null])
