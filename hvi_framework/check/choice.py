@@ -34,7 +34,7 @@ class SystemChoice:
                         return system
                 self._care += 1
                 seconds_left()
-        surplus = max(np.count_nonzero(lower.softness) - lower.size, 0) if lower.size else 0
+        surplus = max(int(np.count_nonzero(lower.softness)) - lower.size, 0) if lower.size else 0
         if lower.size and (order - surplus > MAX_RANKED or order * lower.size > _MAX_ENTRIES):
             raise np.linalg.LinAlgError
         return Compressed(lower, upper) if surplus > _MODERATE else Ranked(lower, upper)

@@ -58,9 +58,7 @@ class _Pattern:
         self._factors: Any = None
         self.holds: object = None
 
-    def factorize(
-        self, weights: list[float], diagonal: Array, free: NDArray[np.bool_], is_stable: bool
-    ) -> None:
+    def factorize(self, weights: list[float], diagonal: Array, free: NDArray[np.bool_]) -> None:
         border = np.ones(self.size - free.size)
         parts = [weight * values for weight, values in zip(weights, self._values, strict=True)]
         data = np.bincount(self._slots, np.concatenate([*parts, diagonal, -border]))
@@ -73,7 +71,7 @@ class _Pattern:
         else:
             self._factors.update(self.upper, upper=True)
             # Unlike the constructor, `update` stops at a zero pivot without a word.
-            if not (is_stable or self._factors.factors()[1].all()):
+            if not self._factors.factors()[1].all():
                 raise np.linalg.LinAlgError("the system needs pivoting")
 
     def solve(self, b: Array, refine: bool) -> Array:
@@ -117,7 +115,7 @@ class SymmetricSystem:
         if self._pattern.holds is not self._numbers:
             self._pattern.holds = None
             try:
-                self._pattern.factorize(*self._numbers, is_stable=self._loss < 1)
+                self._pattern.factorize(*self._numbers)
             except (RuntimeError, ValueError) as error:
                 raise np.linalg.LinAlgError(str(error)) from error
             self._pattern.holds = self._numbers

@@ -45,7 +45,7 @@ def _facts(result: "xr.Dataset") -> list[tuple[str, str]]:
         ("exploitability", f"{attrs['exploitability']:.1e}"),
     ]
     if "evidence" in attrs:
-        facts.insert(2, ("evidence", attrs["evidence"]))
+        facts.append(("evidence", attrs["evidence"]))
     if attrs.get("ties"):
         facts.append(("ties", f"payoffs within {attrs['ties']:g} are equal"))
     if "unmet" in attrs:

@@ -46,13 +46,14 @@ def report(result: "xr.Dataset", notes: list[tuple[str, str]]) -> str:
     """What the command prints."""
     facts = result.attrs
     size = f"{result.sizes['variable']:,} variables, {result.sizes['constraint']:,} rows"
-    pairs = [(name, facts[name]) for name in ("status", "message", "evidence") if name in facts]
+    pairs = [("status", facts["status"]), ("message", facts["message"])]
     if np.isfinite(facts["objective"]):
         pairs += [
             ("objective", f"{facts['objective']:.12g} ({facts['sense']})"),
             ("selected by", facts["select"]),
         ]
     pairs += [("model", size), *notes]
+    pairs += [("evidence", facts["evidence"])] if "evidence" in facts else []
     lines = [uniqueness(result), "", *(f"{topic:<12} {text}" for topic, text in pairs)]
     if np.isfinite(facts["objective"]):
         lines += _table(result, "variable", notable(result, _MAX_ROWS))

@@ -45,7 +45,6 @@ def of_run(
         "network": f"{network.roads} links, {network.trips.size} pairs",
         "status": attributes["status"],
         "message": _printable(attributes["message"]),
-        **({"evidence": attributes["evidence"]} if "evidence" in attributes else {}),
         "relative gap": f"{gap:.1e}",
         "objective": f"{objective:.6f}",
         "vehicle time": f"{attributes['vehicle_time']:.6f}",
@@ -61,6 +60,8 @@ def of_run(
             f"{ratio * attributes['total_cost']:.6f}: price of anarchy {ratio:.8f}"
         )
     facts |= {"selection": selection, "routes": _count(routes), "entropy": f"{entropy:.6f}"}
+    if "evidence" in attributes:
+        facts["evidence"] = attributes["evidence"]
     return _lines([*notes, *facts.items()])
 
 

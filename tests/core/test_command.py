@@ -45,6 +45,7 @@ def test_solve_prints_the_answer_and_show_prints_it_again(command):
     assert (solved.code, solved.err) == (0, "")
     rows = dict(line.split(maxsplit=1) for line in solved.out.splitlines())
     assert (rows["status"], rows["x"]) == ("converged", "[11 10]")
+    assert rows["evidence"] == "optimality conditions"
     assert float(rows["error_estimate"]) <= 1e-8
     assert command("show", "r.nc") == solved
 

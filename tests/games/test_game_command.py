@@ -40,6 +40,7 @@ def test_a_rectangular_table_is_reported_by_label(run):
     assert code == 0
     assert lines(output)[2] == ["value", "0.375"]
     assert lines(output)[4:] == [
+        ["evidence", "optimality conditions"],
         ["read", "game.csv, 3 × 2 numbers with a decimal comma"],
         ["encoding", "game.csv is not Unicode, and is read as Windows-1252: 'côté'"],
         ["header", "line 3: 'gauche', 'côté'"],

@@ -135,12 +135,11 @@ def linear_model(
         matrix[:, axes] = changes(sides * x.size + axes).T / lengths[sides, axes]
         model = LinearModel(x, value, matrix, span, precision, abs(lengths).max(0))
         return model if share else _lengthened(model, f, into_domain)
-    else:
-        with one_thread(x.size):
-            span, triangle, order = linalg.qr(moves.T, mode="economic", pivoting=True)
-        rank = np.count_nonzero(abs(triangle.diagonal()) > 1e-5 * spacing)
-        span, triangle = span[:, :rank], triangle[:rank, :rank]
-        matrix = (span @ np.linalg.solve(triangle.T, changes(order[:rank]))).T
+    with one_thread(x.size):
+        span, triangle, order = linalg.qr(moves.T, mode="economic", pivoting=True)
+    rank = np.count_nonzero(abs(triangle.diagonal()) > 1e-5 * spacing)
+    span, triangle = span[:, :rank], triangle[:rank, :rank]
+    matrix = (span @ np.linalg.solve(triangle.T, changes(order[:rank]))).T
     return LinearModel(x, value, matrix, span, precision, spacing)
 
 
