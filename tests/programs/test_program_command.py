@@ -24,6 +24,7 @@ def test_equal_plants_share_equally(run):
     code, output, errors = run(DISPATCH, "--ranges", "--prices", "-o", "out.csv", "--plot", "p.svg")
     assert (code, errors) == (0, "")
     assert output.startswith("The optimum is not unique: 2 of 4 variables are free to move.")
+    assert "evidence     optimality conditions" in output
     assert saved()["north"] == saved()["south"] == [50, 20, 80, 1]
     assert saved("out-prices.csv") == {"demand": [30, 1]}
     assert Path("p.svg").stat().st_size

@@ -18,14 +18,14 @@ def folder(research_data):
     "file",
     [
         *(f"netlib/{name}.mps.gz" for name in ("adlittle", "agg3", "boeing1", "e226", "forplan")),
-        *(f"quadratic/{name}.qps.gz" for name in ("DUALC8", "QPCBLEND", "QSCSD1", "STADAT1")),
+        *(f"quadratic/{name}.qps.gz" for name in ("DUALC8", "QRECIPE", "QPCBLEND", "QSCSD1", "STADAT1")),
         "fragile/pilot4.mps.gz",
         "energy/storage-hvdc.lp.gz",
     ],
 )
 def test_the_least_norm_optimum(folder, file):
     result = solve_program(folder / file)
-    assert result.attrs["status"] == "converged"
+    assert (result.status, result.evidence) == ("converged", "optimality conditions")
     objective = pd.read_csv(folder / "index.csv", index_col="file").objective[file]
     assert result.attrs["objective"] == pytest.approx(objective, rel=1e-9)
     expected = folder / "expected" / f"{file.split('/')[1].split('.')[0]}.csv.gz"

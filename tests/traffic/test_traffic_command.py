@@ -29,6 +29,7 @@ def test_the_users_of_a_link_are_listed(run):
     code, output, error = run("--select-link", "5-7", "--plot", "town.svg")
     assert (code, error) == (0, "")
     assert "Link 5-7 carries 450 trips." in output
+    assert "evidence      estimate" in output
     rows = [" ".join(line.split()) for line in output.splitlines()[-4:]]
     assert rows == ["1 3 180", "2 4 135", "2 3 90", "1 4 45"]
     assert "Who uses link 5-7" in Path("town.svg").read_text(encoding="utf-8")
