@@ -42,6 +42,7 @@ nav:
       - building-blocks.md
       - modelling.md
       - solving.md
+      - check.md
       - command.md
       - files.md
       - catalogue.md
