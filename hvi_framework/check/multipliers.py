@@ -19,6 +19,9 @@ from hvi_framework.polyhedra.reduction import typical
 _AT_END = 1e-13
 #: A multiplier is rounding if it adds at most this many such errors to the equations.
 _FAINT = 100.0
+#: HiGHS may cycle on a singular Jacobian, so it gets this many pivots for each constraint, and this
+#: many interior-point steps.
+_PIVOTS, _STEPS = 2, 200
 #: The programme leaves up to this share of its terms in a row that ``d`` keeps to.
 _ROUNDED_TURN = 1e-9
 
@@ -105,6 +108,9 @@ def _best_fit(
         region = region.with_rows(rows.tocsr(), *further[1:])
     for options in ATTEMPTS:
         programme = Simplex(region, np.append(np.zeros(width), none + 1), **options)
+        programme.set(
+            simplex_iteration_limit=_PIVOTS * region.lower.size, ipm_iteration_limit=_STEPS
+        )
         if programme.run() == "optimal":
             u = unit * programme.x[:width]
             u = np.where(abs(u) > _AT_END * unit, u, 0.0)

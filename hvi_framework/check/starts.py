@@ -88,8 +88,10 @@ def _searches(statement: Statement, first: Start, near: Array, is_priced: bool) 
         yield first
     else:
         first = first._replace(conflict=_rounded_zeros(rows))
-        if statement.is_symmetric or not is_priced or statement.upper is None:
-            yield first._replace(pivots=0 if is_priced else FEW_PIVOTS)
+        # With a skew part, the multipliers of one solution need not be those of the selected one.
+        is_shared = statement.upper is None or statement.lower.tangent(first.point.x).is_symmetric
+        if is_shared or not is_priced:
+            yield first._replace(pivots=0 if is_priced and statement.is_affine else FEW_PIVOTS)
     guesses: list[Array | None] = [None] if rows.matrix.shape[0] or not is_small else []
     if is_priced and statement.is_symmetric and statement.constraints == near.size and not is_small:
         # These save one programme. They may be needlessly large, and their rounding with them.

@@ -101,7 +101,8 @@ class Check:
         verdict = Verdict(x, math.inf, is_final)
         if found is not None:
             polished = statement.lower.inside(found.x)[: x.size].reshape(x.shape)
-            error = (max(found.error, blur) + statement.blur) / magnitude(polished)
+            # Sets that touch make a double root, where the first order shows half of the error.
+            error = (found.error * (2 if blur else 1) + blur + statement.blur) / magnitude(polished)
             y, size = found.start.point.y[: statement.constraints], statement.rows.size
             is_final = is_final or statement.is_polyhedral or error <= tol
             verdict = Verdict(polished, error, is_final, Prices(((y[:size], y[size:]),)))

@@ -37,7 +37,7 @@ def attempt(seed, largest, kind):
     )
     converged = facts["status"] == "converged"
     is_false = error > (case.tol if converged else facts["error_estimate"])
-    is_false = is_false or facts["status"] == "diverged"
+    is_false = bool(is_false) or facts["status"] == "diverged"
     is_checked = converged and facts["evidence"] == "optimality conditions"
     return Outcome(case.kind, converged, is_checked, is_false, error / case.tol, line)
 

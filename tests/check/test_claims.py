@@ -6,6 +6,7 @@ import pytest
 from numpy.random import default_rng
 
 import hvi_framework as hvi
+from hvi_framework.polyhedra.highs import Simplex
 from programmes import monotone, planted
 from studies.calibration import awkward, general
 
@@ -191,3 +192,16 @@ def test_a_slope_that_rounding_hides_is_tried_on_its_other_side(claimed):
     lower = hvi.LeastSquares([[1, 1, 0], [0, 0, 1]], [0, 0]) + hvi.Box(lower=[-np.inf, 0, -np.inf])
     upper = hvi.Affine(np.diag([1e-8, 1e-8, 0]), [1e9, 1e9 - 1e-7, 0])
     assert claimed(hvi.Problem(lower, upper), [0, 0, 0]).status == "stalled"
+
+
+def test_the_search_for_multipliers_is_bounded(claimed, monkeypatch):
+    limits, run = [], Simplex.run
+
+    def watched(programme):
+        limits.append(programme._highs.getOptionValue("simplex_iteration_limit")[1])
+        return run(programme)
+
+    problem = hvi.Problem(hvi.LeastSquares([[1, 1]], [5]), hvi.Identity() + hvi.Box(0, 1))
+    monkeypatch.setattr(Simplex, "run", watched)
+    claimed(problem, [1, 1])
+    assert 0 < max(limits) < 1000

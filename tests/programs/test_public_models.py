@@ -18,7 +18,10 @@ def folder(research_data):
     "file",
     [
         *(f"netlib/{name}.mps.gz" for name in ("adlittle", "agg3", "boeing1", "e226", "forplan")),
-        *(f"quadratic/{name}.qps.gz" for name in ("DUALC8", "QRECIPE", "QPCBLEND", "QSCSD1", "STADAT1")),
+        *(
+            f"quadratic/{name}.qps.gz"
+            for name in ("DUALC8", "QRECIPE", "QPCBLEND", "QSCSD1", "STADAT1")
+        ),
         "fragile/pilot4.mps.gz",
         "energy/storage-hvdc.lp.gz",
     ],
