@@ -50,22 +50,7 @@ def slope_error(solved: Solved, doubtful: Array, modulus: float) -> float:
 
 
 def violation_error(judgement: Judgement) -> float:
-    """The move that takes back the violations which rounding may hide, or which were forgiven."""
-    return _at_shallow_angles(judgement) + _forgiven(judgement)
-
-
-def _forgiven(judgement: Judgement) -> float:
-    if not judgement.conflict.any():
-        return 0.0
-    solved = judgement.solved
-    units = solved.units[: solved.point.x.size]
-    rates = np.sqrt(solved.piece.rows.squares.values(units**2))
-    moves = np.maximum(-judgement.slacks, 0) / np.where(rates > 0, rates, np.inf)
-    return norm(moves) * float(units.max())
-
-
-def _at_shallow_angles(judgement: Judgement) -> float:
-    """Where the solutions meet a row at a shallow angle, a tiny violation is a long move."""
+    """The move that takes back a violation which rounding may hide: long at a shallow angle."""
     solved = judgement.solved
     basis, rows, x = solved.system.null_space, solved.piece.rows, solved.point.x
     if basis is None or not basis.size or solved.piece.upper is None:

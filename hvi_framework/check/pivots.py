@@ -105,6 +105,11 @@ class Judgement:
     def _violations(self) -> Array:
         return _beyond(self._values, *self._value_range, self.solved.doubts.x + self.conflict)
 
+    @property
+    def forgiven(self) -> Array:
+        """The turns that would hold the rows which only ``conflict`` keeps from being violated."""
+        return -np.sign(_beyond(self._values, *self._value_range, self.solved.doubts.x))
+
     @cached_property
     def slacks(self) -> Array:
         """How far each row that is not held is inside its range."""

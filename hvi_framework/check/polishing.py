@@ -72,7 +72,7 @@ class Polisher:
 
     def _step(self) -> float | None:
         """Solve on the active set. This gives the error if that was the last step, or else None."""
-        before, judgement = self._point.x, self._judged(self._solved())
+        before, judgement = self._point.x, self._judged(self._solved(self._sides))
         solved, (x, y, d, w), count = judgement.solved, judgement.clipped(), self._sides.size
         is_switched, is_steady = self._curved.update(solved, _NEGLIGIBLE * self._tol)
         self._point, moved = Point(x, y[:count], d, w[:count]), norm(x - before)
@@ -98,15 +98,15 @@ class Polisher:
                 raise _Failed
         return self._accepted(judgement, error)
 
-    def _solved(self) -> Solved:
-        """The solution of the conditions, linearised at the point and on the active set."""
+    def _solved(self, sides: Array) -> Solved:
+        """The solution of the conditions, linearised at the point, with the rows on these sides."""
         statement, (x, y, d, w), count = self._statement, self._point, self._sides.size
         upper = statement.upper.tangent(x) if statement.upper else None
         lower, upper = self._curved.linearise(x, self._slopes.tangent(x), upper)
         rows = statement.rows.extended([each.rows for each in self._curved.linearised])
         w = np.concatenate([w, *(each.start for each in self._curved.linearised)])
         none = np.zeros(w.size - count)
-        sides, late = np.append(self._sides, none + 1), rows.is_upper & (rows.softness > 0)
+        sides, late = np.append(sides, none + 1), rows.is_upper & (rows.softness > 0)
         if not lower.is_symmetric and rows.size + rows.held(sides).sum() <= MAX_RANKED:
             # A skew operator can have more solutions within a set than it has there without it.
             late |= rows.is_upper & ~rows.is_kink & (np.arange(sides.size) < count)
@@ -192,9 +192,18 @@ class Polisher:
         turns[:count] *= ~self._released
         doubt = accuracy.slope_error(solved, turns, modulus)
         if doubt <= self._tol / 10 * magnitude(solved.point.x):
-            return error + doubt + accuracy.violation_error(judgement)
+            return error + doubt + accuracy.violation_error(judgement) + self._forgiven(judgement)
         # Each such row is released once, to see where the point then goes.
         chosen = turns[:count] != 0
         self._sides, self._released = self._sides + np.sign(turns[:count]), self._released | chosen
         self._inward, self._newton_steps = self._inward * ~chosen, self._newton_steps + 1
         return None
+
+    def _forgiven(self, judgement: Judgement) -> float:
+        """How far the point moves if the rows are held whose violations passed for a conflict."""
+        turns = judgement.forgiven[: self._sides.size]
+        if not turns.any():
+            return 0.0
+        other = attrs.evolve(judgement, solved=self._solved(self._sides + turns))
+        apart = norm(other.solved.point.x - judgement.solved.point.x)
+        return accuracy.MARGIN * apart + accuracy.rounding_error(other, self._point.x.size)

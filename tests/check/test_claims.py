@@ -205,3 +205,13 @@ def test_the_search_for_multipliers_is_bounded(claimed, monkeypatch):
     monkeypatch.setattr(Simplex, "run", watched)
     claimed(problem, [1, 1])
     assert 0 < max(limits) < 1000
+
+
+def test_a_violation_that_passes_for_a_conflict_counts_with_its_whole_effect(claimed):
+    # The first two rows conflict by rounding. The third is missed by as little, but decides v.
+    rows = [[1, 1, 0, 0], [-1, -1, 0, 0], [0, 0, 1, 1e-6]]
+    region = hvi.Polyhedron(rows, [2, -2 - 1e-12, 1])
+    lower = hvi.LeastSquares([[0, 0, 1, 0]], [1]) + region
+    problem = hvi.Problem(lower, hvi.SquaredDistance([1, 1, 1, 1e-5]))
+    assert claimed(problem, [1, 1, 1, 1e-5]).status == "stalled"
+    assert claimed(problem, [1, 1, 1, 0]).status == "converged"
