@@ -53,7 +53,7 @@ def main():
     kinds = [*KINDS, *AWKWARD]
     parser = argparse.ArgumentParser(prog="python -m studies.calibration", description=__doc__)
     parser.add_argument("--count", type=int, default=200, help="the problems of each kind")
-    parser.add_argument("--first", type=int, default=500_000, help="the seed of the first one")
+    parser.add_argument("--first", type=int, default=700_000, help="the seed of the first one")
     parser.add_argument("--largest", type=int, default=80, help="the largest size drawn")
     parser.add_argument("--kind", choices=kinds, action="append", help="by default all")
     parser.add_argument("--jobs", type=int, default=-1, help="the number of processes")
