@@ -31,6 +31,7 @@ from hvi_framework.polyhedra.constraints import Constraints, Mask, submatrix
 from hvi_framework.polyhedra.curvature import Curvature
 from hvi_framework.polyhedra.fields import Field
 from hvi_framework.polyhedra.optima import NEAR_TIE, NOISE, TIE, Optima
+from hvi_framework.polyhedra.polish import ROUNDING
 from hvi_framework.polyhedra.reduction import typical
 from hvi_framework.polyhedra.solving import Solution, solutions
 
@@ -41,17 +42,25 @@ _FLAT = 1e-14
 
 
 def monotone_optima(
-    constraints: Constraints, field: Field, hint: Array | None, ties: float, is_strong: bool
+    constraints: Constraints,
+    field: Field,
+    hint: Array | None,
+    ties: float,
+    is_strong: bool,
+    is_checked: bool = False,
 ) -> Optima:
     """The solutions, or for a nonlinear map a set that holds them. Some variable must be free.
 
     ``is_strong`` says that the map is strictly monotone in the variables that are not auxiliary.
+    Its one solution gets no estimate beyond its residual if it ``is_checked`` by the caller.
     """
     if field.curve is None and not is_strong:
         # There is no solution if ⟨F(x), d⟩ is one negative number for all x, along a ray d.
         refuse_ray(constraints, field.offset, field.matrix.T)
     found = []
     for solution in solutions(constraints, field, hint, is_strong and not constraints.auxiliary):
+        if is_strong and is_checked and solution.candidate.residual <= ROUNDING:
+            return _point(solution, ROUNDING)
         found.append(_described(solution, ties, is_strong))
         if found[-1].near_ties:
             found[-1] = attrs.evolve(found[-1], loosened=_described(solution, NEAR_TIE, is_strong))
@@ -69,6 +78,18 @@ def monotone_optima(
     return best
 
 
+def _point(solution: Solution, error: float) -> Optima:
+    """The only solution."""
+    candidate, reduction = solution.candidate, solution.reduction
+    x = reduction.original.clip(solution.x)[: reduction.original.visible]
+    point, residual = (
+        Constraints.of(x.size, bounds=(x, x)),
+        max(candidate.residual, reduction.misfit, EPS),
+    )
+    prices = reduction.multipliers(candidate.problem.unit * candidate.multipliers)
+    return Optima(point, x, error, error * magnitude(x), residual, 0, solution.source, (prices,))
+
+
 def _described(solution: Solution, ties: float, is_strong: bool) -> Optima:
     candidate, reduction = solution.candidate, solution.reduction
     constraints, field, size = reduction.original, candidate.problem.field, candidate.x.size
@@ -82,12 +103,7 @@ def _described(solution: Solution, ties: float, is_strong: bool) -> Optima:
 
     length, prices = magnitude(x[:visible]), candidate.problem.unit * candidate.multipliers
     if is_strong:
-        estimate = error(found.drifts)
-        point = Constraints.of(visible, bounds=(x[:visible], x[:visible]))
-        optima = Optima(
-            point, x[:visible], estimate, estimate * length, residual, 0, solution.source
-        )
-        return attrs.evolve(optima, multipliers=(reduction.multipliers(prices),))
+        return _point(solution, error(found.drifts))
 
     region = reduction.constraints
     pushes = candidate.sides * candidate.multipliers * (region.lower < region.upper)

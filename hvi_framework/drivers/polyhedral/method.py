@@ -114,7 +114,10 @@ class OptimalFace(Method):
     def _by_faces(
         self, problem: Problem, lower: Level, x0: Array, rng: np.random.Generator
     ) -> Iterator[Iterate]:
-        face = narrow(lower, None, self.ties)
+        is_affine = lower.is_affine and (problem.upper or problem.lower).operator.is_affine
+        statement = Check.of(problem).statement(x0, True) if is_affine else None
+        is_checked = statement is not None and statement.is_polyhedral and statement.is_searchable
+        face = narrow(lower, None, self.ties, is_checked and problem.upper is None)
         route = f"the optimal face by {face.source}"
         below = None if lower.is_only_a_set else face.multipliers[-1]
         if problem.upper is None:
@@ -125,7 +128,7 @@ class OptimalFace(Method):
         upper = prepare(problem.upper, face.x[: x0.size].reshape(x0.shape))
         for outer in filter(None, (face.wider, face) if upper.is_explicit else ()):
             try:
-                chosen = narrow(upper, outer, self.ties)
+                chosen = narrow(upper, outer, self.ties, is_checked)
             except (Unbounded, Stalled, Diverged):
                 if outer is face and lower.is_affine and upper.is_affine:
                     raise

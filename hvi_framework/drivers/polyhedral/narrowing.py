@@ -20,8 +20,11 @@ from hvi_framework.polyhedra.vertices import linear_optima
 from hvi_framework.resolvents.base import PolyhedralTerms
 
 
-def narrow(level: Level, below: Optima | None, ties: float) -> Optima:
-    """The solutions of an explicit level among those of the level below."""
+def narrow(level: Level, below: Optima | None, ties: float, is_checked: bool = False) -> Optima:
+    """The solutions of an explicit level among those of the level below.
+
+    If a single solution ``is_checked`` by the caller, its own error is not worth estimating.
+    """
     terms = level.terms
     if below is not None:
         terms = PolyhedralTerms(below.constraints, origins=(below,)) + terms
@@ -29,7 +32,7 @@ def narrow(level: Level, below: Optima | None, ties: float) -> Optima:
     if hint is not None and level.is_only_a_set:
         return next(each for each in earlier if each.constraints is given)
     try:
-        found = _solutions(level, without_singletons(given), hint, ties)
+        found = _solutions(level, without_singletons(given), hint, ties, is_checked)
     except EmptySet as conflict:
         if hint is not None:
             raise Stalled(
@@ -55,7 +58,9 @@ def narrow(level: Level, below: Optima | None, ties: float) -> Optima:
     )
 
 
-def _solutions(level: Level, region: Constraints, hint: Array | None, ties: float) -> Optima:
+def _solutions(
+    level: Level, region: Constraints, hint: Array | None, ties: float, is_checked: bool
+) -> Optima:
     assert level.field is not None
     if (region.lower > region.upper).any():
         refuse_empty(region)
@@ -85,7 +90,8 @@ def _solutions(level: Level, region: Constraints, hint: Array | None, ties: floa
     if field.is_constant or (split.lower == split.upper)[: split.size].all():
         found = linear_optima(split, field.offset, ties, hint)
     else:
-        found = monotone_optima(split, field, hint, ties, level.modulus > 0 or bool(entropy.all()))
+        is_strong = level.modulus > 0 or bool(entropy.all())
+        found = monotone_optima(split, field, hint, ties, is_strong, is_checked)
     if found.multipliers[0] and found.x.size >= split.size:
         # With those of the fixed variables, which the solvers never saw.
         (bounds, rows), is_fixed = found.multipliers[0], (split.lower == split.upper)[: split.size]
