@@ -55,12 +55,12 @@ def violation_error(judgement: Judgement) -> float:
     basis, rows, x = solved.system.null_space, solved.piece.rows, solved.point.x
     if basis is None or not basis.size or solved.piece.upper is None:
         return 0.0
-    hidden = EPS * np.sqrt(rows.squares.values(x * x)) - judgement.slacks
+    hidden = EPS * rows.terms(x) - judgement.slacks
     if not (hidden > 0).any():
         return 0.0
     moves, units = np.zeros((x.size, basis.shape[1])), solved.units[: x.size]
     moves[~solved.piece.held[: x.size]] = basis / np.linalg.norm(basis, axis=0)
-    rates, scales = abs(rows.values(moves)), np.sqrt(rows.squares.values(units**2))
+    rates, scales = abs(rows.values(moves)), rows.terms(units)
     lengths = np.linalg.norm(moves / np.where(units > 0, units, np.inf)[:, None], axis=0)
     is_real = (hidden > 0) & ((rates / lengths).max(axis=1) > _CONSTANT * scales)
     return float((hidden / rates.max(axis=1))[is_real].max(initial=0.0))

@@ -1,6 +1,6 @@
 """Factorise ``[[top, −rowsᵀ], [rows, diag(softness)]]`` in the way that suits its parts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,9 +8,7 @@ from hvi_framework.arrays import Array, Matrix
 from hvi_framework.check.matrices import Diagonal, stored
 from hvi_framework.linalg.dense import cholesky, lu, one_thread
 from hvi_framework.polyhedra.constraints import Mask
-from hvi_framework.polyhedra.saddle import Indices, sparse_inverse
-
-Inverse = Callable[[Array], Array]
+from hvi_framework.polyhedra.saddle import Indices, Inverse, sparse_inverse
 
 
 def block_inverse(

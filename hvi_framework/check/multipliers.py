@@ -79,7 +79,7 @@ def balancing(
     is_loose = held & ~rows.is_equation & ~(falls & rises)
     released = np.where(rows.is_kink, 1.0 * falls - rises, 0.0)
     sides, inward = np.where(is_loose, released, sides), rows.values(d)
-    is_real = sides * inward > _ROUNDED_TURN * np.sqrt(rows.squares.values(d * d))
+    is_real = sides * inward > _ROUNDED_TURN * rows.terms(d)
     is_real &= ~(rows.is_equation | rows.is_kink | rows.is_upper | tangent.is_symmetric)
     return Point(v, y, d, w), sides, inward * is_real
 

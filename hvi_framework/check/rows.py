@@ -81,7 +81,11 @@ class Rows:
     @cached_property
     def lengths(self) -> Array:
         """The length of each row."""
-        return np.sqrt(self.squares.values(np.ones(self.size)))
+        return self.terms(np.ones(self.size))
+
+    def terms(self, x: Array) -> Array:
+        """The size of what is summed into each value, as a root of a sum of squares."""
+        return np.sqrt(self.squares.values(x * x))
 
     def values(self, x: Array) -> Array:
         """``(x, matrix · x)``, for a point or for columns."""

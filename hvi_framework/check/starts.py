@@ -46,7 +46,7 @@ class Start(NamedTuple):
 def active_set(statement: Statement, x: Array) -> Array:
     """The sides of the rows that ``x`` touches."""
     rows, v = statement.rows, np.append(x, statement.auxiliary)
-    return rows.sides_near(v, _TOUCHING * np.sqrt(rows.squares.values(v * v)))
+    return rows.sides_near(v, _TOUCHING * rows.terms(v))
 
 
 def starts(
@@ -57,7 +57,7 @@ def starts(
     v = np.append(x, statement.auxiliary)
     if prices is not None and prices.x is not None and prices.x.size >= v.size:
         v[x.size :] = prices.x[x.size : v.size]
-    terms, none = np.sqrt(rows.squares.values(v * v)), np.zeros(rows.lower.size)
+    terms, none = rows.terms(v), np.zeros(rows.lower.size)
     typical = rows.lengths * norm(v) / v.size**0.5
     force = norm(statement.upper.tangent(v)(v)) if statement.upper and statement.curved else 0.0
 
@@ -120,7 +120,7 @@ def _with_prices(statement: Statement, start: Start, prices: Prices) -> Start:
     y, w = np.zeros((2, rows.lower.size))
     y[:count], w[:count] = (prices.stacked(k, rows.size, count - rows.size) for k in (0, 1))
     sides, v = np.sign(np.where(y != 0, y, w)), start.point.x
-    slack = _PRICED * (np.sqrt(rows.squares.values(v * v)) + rows.lengths * norm(v) / v.size**0.5)
+    slack = _PRICED * (rows.terms(v) + rows.lengths * norm(v) / v.size**0.5)
     sides = np.where(abs(rows.values(v) - rows.limits(sides)) <= slack, sides, 0)
     sides = np.where(rows.is_equation | (np.arange(y.size) >= count), start.sides, sides)
     return start._replace(point=start.point._replace(y=y, w=w), sides=sides)

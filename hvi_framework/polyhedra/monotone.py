@@ -82,10 +82,8 @@ def _point(solution: Solution, error: float) -> Optima:
     """The only solution."""
     candidate, reduction = solution.candidate, solution.reduction
     x = reduction.original.clip(solution.x)[: reduction.original.visible]
-    point, residual = (
-        Constraints.of(x.size, bounds=(x, x)),
-        max(candidate.residual, reduction.misfit, EPS),
-    )
+    point = Constraints.of(x.size, bounds=(x, x))
+    residual = max(candidate.residual, reduction.misfit, EPS)
     prices = reduction.multipliers(candidate.problem.unit * candidate.multipliers)
     return Optima(point, x, error, error * magnitude(x), residual, 0, solution.source, (prices,))
 

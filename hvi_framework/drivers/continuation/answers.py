@@ -92,11 +92,9 @@ class Answers:
         check = Check.of(self.problem)
         verdict = check.recalled(best.x)
         statement = check.statement(best.x, self.solver.has_factorised)
-        if statement is None or is_nonconvex(self.problem.upper):
-            return verdict if verdict and verdict.error < math.inf else None
-        if (verdict is None or verdict.error == math.inf) and (
-            statement.is_polyhedral or not is_unbounded
-        ):
+        is_open = verdict is None or verdict.error == math.inf
+        is_open = is_open and not is_nonconvex(self.problem.upper)
+        if is_open and statement is not None and (statement.is_polyhedral or not is_unbounded):
             radius = min(best.error, _NEAR) if statement.curved else 0.0
             verdict = check(statement, best.x, tol, radius=radius)
         return verdict if verdict and verdict.error < math.inf else None
