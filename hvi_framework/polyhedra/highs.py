@@ -1,6 +1,7 @@
 """Linear programmes by HiGHS (Huangfu and Hall, 2018), within the run's time and Ctrl-C."""
 
 import threading
+from concurrent.futures import Future, wait
 from typing import Any, Literal
 
 import numpy as np
@@ -81,22 +82,25 @@ class Simplex:
         return "no optimum" if status in hopeless else "failed"
 
     def _run_in_thread(self) -> None:
-        self._highs.HandleUserInterrupt = True
-        finished = threading.Event()
+        """Ctrl-C can come at any line, even while the thread starts, and must leave HiGHS idle."""
+        running: Future[None] = Future()
 
         def work() -> None:
-            try:
-                self._highs.run()
-            finally:
-                finished.set()
+            if running.set_running_or_notify_cancel():
+                try:
+                    self._highs.run()
+                finally:
+                    running.set_result(None)
 
-        threading.Thread(target=work).start()
+        self._highs.HandleUserInterrupt = True
         try:
-            while not finished.wait(0.1):
+            threading.Thread(target=work).start()
+            while not wait([running], 0.1).done:
                 pass
         except BaseException:
-            self._highs.cancelSolve()
-            finished.wait()
+            if not running.cancel():
+                self._highs.cancelSolve()
+                running.result()
             raise
         finally:
             self._highs.HandleUserInterrupt = False

@@ -129,30 +129,41 @@ def test_the_time_limit_holds_inside_a_programme(kind):
     assert result.attrs["status"] == "budget_exhausted"
 
 
-def test_ctrl_c_stops_highs(monkeypatch):
+@pytest.mark.parametrize("moment", ["before the thread", "while it starts", "while it runs"])
+def test_ctrl_c_stops_highs(monkeypatch, moment):
+    """HiGHS is held in its first iteration until it is cancelled, so no timing decides this."""
     model, statuses = planted(0, 3000, 2500), []
-    run_in_thread = highs.Simplex._run_in_thread
+    run_in_thread, start = highs.Simplex._run_in_thread, threading.Thread.start
+    iterating, cancelled = threading.Event(), threading.Event()
+
+    def press(*_):
+        assert moment == "before the thread" or iterating.wait(60)
+        signal.raise_signal(signal.SIGINT)
+
+    def started(thread):
+        if moment != "before the thread":
+            start(thread)
+        if moment != "while it runs":
+            press()
 
     def interrupted(self):
         self.set(presolve="off")
-        released = threading.Event()
-
-        def press(event):
-            if not released.is_set():
-                signal.raise_signal(signal.SIGINT)
-                released.set()
-                threading.Event().wait(0.5)
-
-        self._highs.cbSimplexInterrupt.subscribe(press)
-        try:
-            run_in_thread(self)
-        finally:
-            statuses.append(self._highs.getModelStatus().name)
+        cancel = self._highs.cancelSolve
+        self._highs.cbSimplexInterrupt.subscribe(lambda _: (iterating.set(), cancelled.wait(60)))
+        with monkeypatch.context() as patch:
+            patch.setattr(type(self._highs), "cancelSolve", lambda _: (cancel(), cancelled.set()))
+            patch.setattr(threading.Thread, "start", started)
+            patch.setattr(highs, "wait", press)
+            try:
+                run_in_thread(self)
+            finally:
+                statuses.append(self._highs.getModelStatus().name)
 
     monkeypatch.setattr(highs, "_QUICK_ENTRIES", 0)
     monkeypatch.setattr(highs.Simplex, "_run_in_thread", interrupted)
     result = hvi.solve(hvi.Problem(hvi.Linear(model.cost) + model.region, hvi.Identity()))
-    assert (result.attrs["status"], statuses) == ("interrupted", ["kInterrupt"])
+    assert result.attrs["status"] == "interrupted"
+    assert statuses == ["kNotset" if moment == "before the thread" else "kInterrupt"]
 
 
 def test_an_operator_that_refuses_points_outside_the_rows():
