@@ -1,0 +1,1 @@
+"""Derivatives of callables that are written in JAX or PyTorch."""
