@@ -1,6 +1,8 @@
 """Parts for authors of plugins, reached as ``hvi.toolkit``."""
 
-from hvi_framework.arrays import Array, as_matrix, magnitude, norm
+from scipy import sparse
+
+from hvi_framework.arrays import Array, Matrix, Shape, as_matrix, magnitude, norm
 from hvi_framework.drivers.averages import WeightedAverage
 from hvi_framework.drivers.continuation.preparation.levels import strength
 from hvi_framework.drivers.polyhedral.solution_sets import SolutionSet
@@ -16,7 +18,9 @@ from hvi_framework.files.records import Column, Records, read_records
 from hvi_framework.files.tables import read_table
 from hvi_framework.linalg.compiling import compiled
 from hvi_framework.linalg.dense import one_thread
+from hvi_framework.linalg.sums import MatrixSum
 from hvi_framework.metrics.gaps import feasibility_gap, optimality_gap
+from hvi_framework.operators.derivatives.differentiable import Differentiable
 from hvi_framework.operators.pools import SimplexBlocks
 from hvi_framework.polyhedra.certificates import EmptySet, Unbounded
 from hvi_framework.polyhedra.constraints import touching
@@ -31,6 +35,7 @@ __all__ = [
     "CentralPath",
     "Column",
     "DenseSelection",
+    "Differentiable",
     "EmptySet",
     "Prices",
     "Records",
@@ -49,6 +54,7 @@ __all__ = [
     "feasibility_gap",
     "into_domain",
     "is_encoding",
+    "linear_constraints",
     "listed",
     "magnitude",
     "match_labels",
@@ -66,6 +72,7 @@ __all__ = [
     "shown",
     "simplex_layout",
     "spreadsheet_text",
+    "stored_matrix",
     "strength",
     "touching",
     "unknown",
@@ -75,6 +82,39 @@ __all__ = [
 def exit_code(status: str) -> int:
     """The exit code of a command whose run ended with this status."""
     return {"converged": 0, "completed": 0, "interrupted": 130}.get(status, 1)
+
+
+def linear_constraints(resolvent: Resolvent, shape: Shape) -> tuple[Matrix, Array, Array] | None:
+    """A sparse ``A`` and limits with ``lower ≤ (x, A x) ≤ upper``, if the resolvent is such a set.
+
+    Examples
+    --------
+    >>> import hvi_framework as hvi
+    >>> linear_constraints(hvi.HalfSpace([1, 1], 3), (2,))[2]
+    array([inf, inf,  3.])
+    """
+    terms = resolvent._polyhedral_terms(shape) if resolvent.is_set else None
+    if terms is None or terms.constraints.auxiliary:
+        return None
+    return terms.constraints.matrix, terms.constraints.lower, terms.constraints.upper
+
+
+def stored_matrix(jacobian: Matrix) -> Matrix | None:
+    """An operator's Jacobian as one dense or sparse array; None if it only gives products.
+
+    Examples
+    --------
+    >>> import hvi_framework as hvi
+    >>> stored_matrix(hvi.LeastSquares([[1, 2]], [0]).jacobian([0, 0]))
+    array([[1., 2.],
+           [2., 4.]])
+    """
+    total = MatrixSum.of(jacobian)
+    if not total.is_explicit:
+        return None
+    if not total.is_sparse:
+        return total.toarray()
+    return total.observed().apply(sparse.eye_array(total.size, format="csr"))
 
 
 def simplex_layout(resolvent: Resolvent, size: int) -> SimplexBlocks | None:
