@@ -259,7 +259,7 @@ class Loop:
     def _measure_last(self, status: str) -> None:
         """Record and judge the newest iterate of a run that did not converge, if time allows."""
         iteration, iterate = self._newest
-        with np.errstate(all="ignore"), suppress(OutOfTime):
+        with np.errstate(all="ignore"), suppress(OutOfTime, Stalled):
             if status == "interrupted":
                 self._meter.checking.seconds = min(self._meter.checking.seconds, _AFTER_CTRL_C)
             if iteration not in self._history.rows:
