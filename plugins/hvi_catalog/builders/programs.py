@@ -6,17 +6,14 @@ Reference: Samadi and Yousefian (2025), section 1.1.1.
 from collections.abc import Iterable
 from typing import Any
 
-import attrs
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 import hvi_framework as hvi
+from hvi_nash.extension import extended
 
 Array = hvi.toolkit.Array
-
-#: Up to this many unknowns, a Jacobian is written out so that it can be factorised.
-_DENSE_SIZE = 2000
 
 
 def convex_program(
@@ -68,14 +65,14 @@ def convex_program(
     if not count:
         raise hvi.InputError("Give matrix and rhs, or constraints. Without any, use hvi.Problem.")
 
-    lower = _extended(primal.lower, y0.size, count, 0.0, hvi.Box(lower=0))
+    lower = extended(primal.lower, y0.size, count, 0.0, hvi.Box(lower=0))
     if rows is not None:
         lower += _linear_coupling(*rows, y0.size, len(curved))
     if curved:
         lower += _curved_coupling(curved, y0.size)
     if primal.upper is not None:
         weight = primal.upper.operator.strong_monotonicity
-        upper = _extended(primal.upper, y0.size, count, weight, None)
+        upper = extended(primal.upper, y0.size, count, weight, None)
     return hvi.Problem(lower, upper, np.append(y0, np.zeros(count)), name="convex-program")
 
 
@@ -119,67 +116,3 @@ def _curved_coupling(functions: tuple[hvi.Operator, ...], size: int) -> hvi.Oper
         return value
 
     return hvi.Function(coupling)
-
-
-def _extended(
-    level: hvi.Inclusion, size: int, count: int, weight: float, cone: hvi.Resolvent | None
-) -> hvi.Inclusion:
-    """A level on ``y``, joined by ``weight · λ`` and a ``cone`` on ``count`` multipliers."""
-    parts = level.parts or (() if cone is None else (hvi.Box(),))
-    products = tuple(hvi.Product((part, cone or hvi.Box()), ((size,), (count,))) for part in parts)
-    return hvi.Inclusion(_Extended(level.operator, size, count, weight), products)
-
-
-@attrs.frozen(eq=False)
-class _Extended(hvi.Operator):
-    """``(F(y), weight · λ)``, where ``weight`` is at most the modulus of ``F``."""
-
-    inner: hvi.Operator
-    size: int
-    count: int
-    weight: float
-
-    def __call__(self, x: Array) -> Array:
-        y, multipliers = np.split(np.asarray(x, np.float64), [self.size])
-        return np.concatenate([self.inner(y), self.weight * multipliers])
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (self.size + self.count,)
-
-    @property
-    def lipschitz(self) -> float | None:
-        return self.inner.lipschitz
-
-    @property
-    def strong_monotonicity(self) -> float:
-        return self.weight
-
-    @property
-    def is_gradient(self) -> bool:
-        return self.inner.is_gradient
-
-    @property
-    def is_affine(self) -> bool:
-        return self.inner.is_affine
-
-    def why_not_monotone(self) -> str | None:
-        return self.inner.why_not_monotone()
-
-    def value(self, x: Array) -> float | None:
-        y, multipliers = np.split(x, [self.size])
-        value = self.inner.value(y)
-        return None if value is None else value + self.weight * float(multipliers @ multipliers) / 2
-
-    def jacobian(self, x: Array) -> Any:
-        matrix = self.inner.jacobian(x[: self.size])
-        if matrix is None:
-            return None
-        if isinstance(matrix, LinearOperator) and self.size > _DENSE_SIZE:
-            head = aslinearoperator(sparse.eye_array(self.size, x.size))
-            tail = aslinearoperator(sparse.eye_array(self.count, x.size, k=self.size))
-            return head.T @ matrix @ head + self.weight * tail.T @ tail
-        if isinstance(matrix, LinearOperator):
-            matrix = matrix @ np.eye(self.size)
-        corner = self.weight * sparse.eye_array(self.count)
-        return sparse.block_diag([sparse.csr_array(matrix), corner], format="csr")
