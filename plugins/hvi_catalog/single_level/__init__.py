@@ -1,6 +1,7 @@
 """Variational inequalities with no upper level.
 
-Reference: Rahimi Baghbadorani, Mohajerin Esfahani and Grammatico (2024), section IV.
+Reference for all but the last: Rahimi Baghbadorani, Mohajerin Esfahani and Grammatico (2024),
+section IV.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from hvi_catalog.single_level.balls import ball_feasibility
 from hvi_catalog.single_level.cournot import cournot
 from hvi_catalog.single_level.logistic import sparse_logistic
 from hvi_catalog.single_level.markov import markov_decision
-from hvi_catalog.single_level.non_monotone import non_monotone
+from hvi_catalog.single_level.non_monotone import kojima_shindo, non_monotone
 
 PROBLEMS: dict[str, Callable[..., hvi.Problem]] = {
     "cournot": cournot,
@@ -22,4 +23,5 @@ PROBLEMS: dict[str, Callable[..., hvi.Problem]] = {
     "markov-decision": markov_decision,
     "strongly-monotone": strongly_monotone,
     "non-monotone": non_monotone,
+    "kojima-shindo": kojima_shindo,
 }

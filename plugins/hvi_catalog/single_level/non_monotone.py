@@ -1,4 +1,4 @@
-"""A non-monotone equation whose origin solves the Minty inequality."""
+"""Problems that are not monotone."""
 
 import attrs
 import numpy as np
@@ -46,3 +46,34 @@ def non_monotone(n: int = 500, seed: int = 0) -> hvi.Problem:
     rng = np.random.default_rng(hvi.as_count(seed, "seed", at_least=0))
     operator = _RankTwo(*rng.standard_normal((2, n, n)))
     return hvi.Problem(operator, x0=np.ones(n), metrics={"norm": hvi.toolkit.norm})
+
+
+@attrs.frozen(eq=False)
+class _KojimaShindo(hvi.Operator):
+    """Affine in ``x`` and in the three products of its first two entries."""
+
+    _PRODUCTS = ((3, 2, 2), (2, 0, 1), (3, 1, 2), (1, 0, 3))
+    _LINEAR = ((0, 0, 1, 3), (1, 0, 10, 2), (0, 0, 2, 9), (0, 0, 2, 3))
+
+    def __call__(self, x: Array) -> Array:
+        products = x[0] ** 2, x[0] * x[1], x[1] ** 2
+        return np.asarray(np.dot(self._PRODUCTS, products) + np.dot(self._LINEAR, x) - (6, 2, 9, 3))
+
+    def jacobian(self, x: Array) -> Array:
+        slopes = [[2 * x[0], 0, 0, 0], [x[1], x[0], 0, 0], [0, 2 * x[1], 0, 0]]
+        return np.asarray(np.dot(self._PRODUCTS, slopes) + self._LINEAR, np.float64)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (4,)
+
+    def why_not_monotone(self) -> str:
+        return "its two solutions are isolated"
+
+
+def kojima_shindo() -> hvi.Problem:
+    """The complementarity problem of Kojima and Shindo (1986), which is not monotone.
+
+    Its solutions are ``(1, 0, 3, 0)`` and ``(√6 / 2, 0, 0, ½)``, of which the second is degenerate.
+    """
+    return hvi.Problem(_KojimaShindo() + hvi.Box(lower=0), x0=np.zeros(4))
