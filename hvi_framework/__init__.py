@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from hvi_framework import needs, options, toolkit
 from hvi_framework.arrays import as_array, as_count, as_number
-from hvi_framework.drivers.continuation.auto import Auto
 from hvi_framework.drivers.polyhedral.solution_sets import solution_set
 from hvi_framework.drivers.restart import Dante
 from hvi_framework.encodings.base import FixedPointEncoding, FixedPointMap
@@ -16,6 +15,7 @@ from hvi_framework.encodings.forward import BackwardForward, ForwardBackward, Th
 from hvi_framework.encodings.primal_dual import PrimalDual
 from hvi_framework.encodings.reflection import DouglasRachford
 from hvi_framework.errors import Diverged, InputError, PluginWarning, Stalled, StepWarning
+from hvi_framework.explain import explain
 from hvi_framework.files.arrays import read_array
 from hvi_framework.files.problems import read_problem
 from hvi_framework.files.results import load, save
@@ -31,6 +31,7 @@ from hvi_framework.operators.callables import Function, Gradient
 from hvi_framework.operators.finite_sum import FiniteSum
 from hvi_framework.operators.linear import Linear
 from hvi_framework.operators.sampling import Sampler
+from hvi_framework.planning.methods import Auto
 from hvi_framework.problem import Inclusion, Problem
 from hvi_framework.registry import hookimpl, make_problem, methods, problems, register
 from hvi_framework.resolvents.base import Resolvent
@@ -113,6 +114,7 @@ __all__ = [
     "as_array",
     "as_count",
     "as_number",
+    "explain",
     "hookimpl",
     "load",
     "make_problem",

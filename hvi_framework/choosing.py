@@ -1,18 +1,22 @@
 """Turn a name and options into the method that will run, or refuse them."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
 from hvi_framework import registry
-from hvi_framework.drivers.continuation.auto import Auto
+from hvi_framework.drivers.restriction import on_affine_hull
 from hvi_framework.errors import InputError, PluginWarning, StepWarning, unknown
 from hvi_framework.inner.methods import MethodLoop
 from hvi_framework.method import Method
-from hvi_framework.problem import Problem
+from hvi_framework.planning.methods import Auto, OneRoute, RestartedPrimalDual
+from hvi_framework.planning.plan import Claim, Plan
+from hvi_framework.planning.spelling import respelled, with_equivalents
+from hvi_framework.planning.table import STEPS, Row
+from hvi_framework.problem import Problem, starting
 
 _SETTINGS = ("x0", "tol", "max_iterations", "max_seconds", "seed", "callback", "progress")
 
@@ -63,21 +67,84 @@ def _instance(entry: Any) -> Any:
     return entry() if callable(entry) else entry
 
 
-def find_specialist(method: Method, problem: Problem) -> tuple[str, Method] | None:
-    """The first registered method that recognises the problem, if plain ``auto`` was asked for."""
-    if method != Auto():
-        return None
-    for name, builder in registry.methods().uncontested().items():
-        recognizes = getattr(builder, "recognizes", None)
+def check_problem(problem: object) -> None:
+    """Refuse anything but a `Problem`."""
+    if not isinstance(problem, Problem):
+        fix = "hvi.make_problem(name)" if isinstance(problem, str) else "hvi.Problem(lower, upper)"
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Use {fix}.")
+
+
+class Choice(NamedTuple):
+    """What a run works on.
+
+    ``measured`` is the problem for the history, and ``problem`` the one for the method: under
+    ``auto`` the latter is respelled. Both have their start.
+    """
+
+    measured: Problem
+    problem: Problem
+    method: Method
+    plan: Plan | None = None
+
+    @property
+    def default_iterations(self) -> int:
+        """The budget of the first attempt."""
+        first = self.plan.steps[0] if self.plan else None
+        if isinstance(first, Row) and first.route == STEPS:
+            return RestartedPrimalDual.default_iterations
+        return (first.method if isinstance(first, Claim) else self.method).default_iterations
+
+
+def settled(problem: Problem, x0: Any, name: str, method: Method) -> Choice:
+    """Settle the start and any plan, and refuse a problem that the method cannot take."""
+    given, start = starting(problem, x0)
+    problem = given
+    if isinstance(method, Auto | OneRoute):
+        problem = with_equivalents(problem, start.shape)
+    if method.objection(problem):
+        problem = on_affine_hull(problem)
+    if not isinstance(method, Auto):
+        check_fit(name, method, problem)
+        return Choice(problem, problem, method)
+    simplest = respelled(problem, start.shape)
+    claims = claims_on(simplest)
+    if not claims and simplest is not given and (claims := claims_on(given)):
+        problem = simplest = given  # a plugin may know its own blocks by their class
+    if not claims:
+        check_fit(name, method, simplest)
+    plan = method._planned(simplest, claims)
+    if claims:
+        check_fit(name, plan.claimant or method, simplest)
+    measured = attrs.evolve(problem, lower=simplest.lower)
+    return Choice(measured, simplest, attrs.evolve(method, _plan=plan), plan)
+
+
+def claimants() -> dict[str, Callable[..., Method]]:
+    """The plugins' methods that may claim a problem, with the last to be registered first."""
+    catalogue, plain = registry.methods(), vars(Method)["recognizes"].__func__
+    usable, found = catalogue.uncontested(), {}
+    for name in reversed(list(catalogue.claims)):
+        builder = usable.get(name)
+        is_ours = isinstance(builder, type) and issubclass(builder, OneRoute)
+        recognizes = getattr(builder, "recognizes", plain)
+        if builder and not is_ours and getattr(recognizes, "__func__", recognizes) is not plain:
+            found[name] = builder
+    return found
+
+
+def claims_on(problem: Problem) -> list[Claim]:
+    """The plugins' methods that recognise the problem, from the highest priority down."""
+    found = []
+    for name, builder in claimants().items():
         try:
-            recognized = recognizes is not None and recognizes(problem)
+            recognized = builder.recognizes(problem)  # type: ignore[attr-defined]
         except Exception as error:  # one faulty plugin must not take the default method with it
             message = f"The method {name!r} failed to look at the problem: {error!r}"
-            warnings.warn(message, PluginWarning, stacklevel=3)
+            warnings.warn(message, PluginWarning, stacklevel=4)
             continue
         if recognized:
-            return build_method(name, {})
-    return None
+            found.append(Claim(*build_method(name, {})))
+    return sorted(found, key=lambda claim: -claim.method.priority)
 
 
 def check_fit(name: str, method: Method, problem: Problem) -> None:
@@ -85,7 +152,7 @@ def check_fit(name: str, method: Method, problem: Problem) -> None:
     reason = method.objection(problem)
     if reason is None:
         if caution := method.caution(problem):
-            warnings.warn(caution, StepWarning, stacklevel=3)
+            warnings.warn(caution, StepWarning, stacklevel=4)
         return
     fitting = []
     for other, builder in registry.methods().uncontested().items():

@@ -69,6 +69,9 @@ class Method(ABC):
         What the method requires of a problem; see `hvi_framework.needs`.
     default_iterations
         The budget when the caller gives none.
+    priority
+        The rank of its claim, if it `recognizes` a problem. ``auto`` tries higher ones first, its
+        own routes after those of priority 0, and negative ones last.
     bibtex
         The BibTeX entries to cite for the method. A study gathers them in ``references.bib``.
 
@@ -90,6 +93,7 @@ class Method(ABC):
 
     needs: ClassVar[tuple[Need, ...]] = ()
     default_iterations: ClassVar[int] = 10_000
+    priority: ClassVar[float] = 0
     bibtex: ClassVar[str] = ""
 
     @abstractmethod
@@ -116,7 +120,8 @@ class Method(ABC):
     def recognizes(cls, problem: Problem) -> bool:
         """Whether ``auto`` should hand this problem over to this method, with no options.
 
-        A method that says so must give an ``error_estimate`` as truthful as that of ``auto``.
+        A method that says so must give an ``error_estimate`` as truthful as that of ``auto``. If
+        its generator ends without raising, ``auto`` goes on to its next attempt.
         """
         return False
 

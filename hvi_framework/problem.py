@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -28,10 +28,35 @@ def _upper(value: object) -> Inclusion | None:
     return None if value is None else as_inclusion(value, "upper")
 
 
-def _start(value: Any) -> Array | None:
-    if "x" in getattr(value, "data_vars", ()):  # an earlier result
-        value = value["x"]
-    return None if value is None else as_array(value, "x0")
+class ActiveSet(NamedTuple):
+    """The point of an earlier result, with the sides and multipliers that the check found there."""
+
+    x: Array
+    sides: Any = None
+    y: Any = None
+    w: Any = None
+
+
+#: Where a result keeps those in its ``encoding``, which is not saved with it.
+ACTIVE_SET = "active_set"
+
+
+def _start(value: Any, problem: "Problem") -> Array | None:
+    is_result = "x" in getattr(value, "data_vars", ())
+    x = None if value is None else as_array(value["x"] if is_result else value, "x0")
+    earlier = problem._earlier
+    if is_result and x is not None:
+        earlier = ActiveSet(x, **value.encoding.get(ACTIVE_SET, {}))
+    is_valid = earlier is not None and x is not None and np.array_equal(earlier.x, x)
+    object.__setattr__(problem, "_earlier", earlier if is_valid else None)
+    return x
+
+
+if TYPE_CHECKING:
+    # Type checkers read a field's argument type from a converter only if it is a plain function.
+    def _to_start(value: Any) -> Array | None: ...
+else:
+    _to_start = attrs.Converter(_start, takes_self=True)
 
 
 def _solution(value: Any) -> Array | None:
@@ -62,8 +87,8 @@ class Problem:
     lower, upper
         An operator, a resolvent or a sum of them. With no upper level, any zero will do.
     x0
-        The start, zero by default; an earlier result stands for its ``x``. It also gives the
-        shape of the unknown if the data do not.
+        The start, zero by default. An earlier result stands for its ``x``, and ``auto`` tries its
+        active set first. It also gives the shape of the unknown if the data do not.
     name
         Recorded in results.
     solution
@@ -87,7 +112,10 @@ class Problem:
 
     lower: Inclusion = attrs.field(converter=_lower)
     upper: Inclusion | None = attrs.field(default=None, converter=_upper)
-    x0: Array | None = attrs.field(default=None, converter=_start)
+    _earlier: ActiveSet | None = attrs.field(
+        default=None, kw_only=True, alias="_earlier", repr=False
+    )
+    x0: Array | None = attrs.field(default=None, converter=_to_start)
     name: str = attrs.field(default="problem", kw_only=True, converter=str)
     solution: Array | None = attrs.field(default=None, kw_only=True, converter=_solution)
     solution_set: Resolvent | None = attrs.field(default=None, kw_only=True)
@@ -144,7 +172,7 @@ def starting(problem: Problem, x0: Any) -> tuple[Problem, Array]:
 
 def _refuse_empty(sets: list[Resolvent], x: Array) -> None:
     def is_costly(*some: Resolvent) -> bool:
-        return x.size > FEW_UNKNOWNS and any(each._is_programme for each in some)
+        return x.size > FEW_UNKNOWNS and any(each._form.is_costly for each in some)
 
     plain = [each for each in sets if each.composition is None]
     for first, second in combinations(plain, 2):

@@ -10,9 +10,6 @@ from typing import Any, TypeVar
 import attrs
 import pluggy
 
-from hvi_framework.drivers.composed.method import RestartedPrimalDual
-from hvi_framework.drivers.continuation.auto import Auto
-from hvi_framework.drivers.polyhedral.method import OptimalFace
 from hvi_framework.drivers.restart import Dante
 from hvi_framework.encodings.base import FixedPointEncoding
 from hvi_framework.encodings.forward import BackwardForward, ForwardBackward, ThreeOperator
@@ -25,6 +22,7 @@ from hvi_framework.inner.inertial import InertialKM
 from hvi_framework.inner.newton import Newton
 from hvi_framework.method import Method
 from hvi_framework.metrics import Metric, gaps, residuals
+from hvi_framework.planning.methods import Auto, OptimalFace, RestartedPrimalDual
 from hvi_framework.problem import Problem
 
 GROUP = "hvi_framework"

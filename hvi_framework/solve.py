@@ -12,12 +12,12 @@ import numpy as np
 from hvi_framework import registry
 from hvi_framework.arrays import as_count, as_number
 from hvi_framework.check.verdict import Check
-from hvi_framework.choosing import build_method, check_fit, find_specialist
-from hvi_framework.drivers.restriction import on_affine_hull
+from hvi_framework.choosing import build_method, check_problem, settled
 from hvi_framework.errors import InputError
 from hvi_framework.method import Method
+from hvi_framework.planning.methods import Auto
 from hvi_framework.polyhedra.optima import TIE
-from hvi_framework.problem import Problem, starting
+from hvi_framework.problem import ACTIVE_SET, Problem
 from hvi_framework.running.dataset import build_dataset, describe_options
 from hvi_framework.running.history import History
 from hvi_framework.running.interrupts import undisturbed
@@ -92,28 +92,25 @@ def solve(
     >>> result.x.values, result.attrs["status"]
     (array([11., 10.]), 'converged')
     """
-    if not isinstance(problem, Problem):
-        fix = "hvi.make_problem(name)" if isinstance(problem, str) else "hvi.Problem(lower, upper)"
-        raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Use {fix}.")
+    check_problem(problem)
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be callable, not {type(callback).__name__}.")
     tol, seed = as_number(tol, "tol", above=0), as_count(seed, "seed", at_least=0)
     if max_seconds is not None:
         max_seconds = as_number(max_seconds, "max_seconds", above=0)
     name, method = build_method(method, options)
-    problem, start = starting(problem, x0)
-    if method.objection(problem):
-        problem = on_affine_hull(problem)
-    handover: dict[str, str] = {}
-    if specialist := find_specialist(method, problem):
-        handover["route"], method = f"the specialised method {specialist[0]}", specialist[1]
+    choice = settled(problem, x0, name, method)
+    problem, start = choice.problem, choice.problem.x0
+    assert start is not None
     max_iterations = as_count(
-        method.default_iterations if max_iterations is None else max_iterations, "max_iterations"
+        choice.default_iterations if max_iterations is None else max_iterations, "max_iterations"
     )
-    check_fit(name, method, problem)
-    method = method.prepare(problem, tol=tol, max_iterations=max_iterations)
-    proven = partial(method.theorems, problem) if theorems else None
-    measured, meter = for_measuring(problem), Meter(max_seconds)
+    method = choice.method.prepare(problem, tol=tol, max_iterations=max_iterations)
+    # The result describes a plugin's method that auto hands the problem to.
+    leader = (method._plan and method._plan.claimant) if isinstance(method, Auto) else None
+    leader = leader or method
+    proven = partial(leader.theorems, problem) if theorems else None
+    measured, meter = for_measuring(choice.measured), Meter(max_seconds)
     # A history that was asked for is kept whole, so only each of its measurements has a limit.
     renews = history != "geometric"
     if metrics is None:
@@ -125,16 +122,15 @@ def solve(
     measures["lower_residual"] = limited(measures["lower_residual"], allowance)
     rows, metered = History(measures, history, proven), meter.wrap(problem)
     with meter.scope.entered():
-        judge = Judge(measured, tol, _ties(method), Check.of(metered))
+        judge = Judge(measured, tol, _ties(leader), Check.of(metered))
     loop = Loop(measured, start, tol, meter, rows, judge)
     settings = {
         "problem": problem.name,
         "method": name,
-        "options": json.dumps(describe_options(method)),
+        "options": json.dumps(describe_options(leader)),
         "seed": seed,
         "tol": tol,
         "max_iterations": max_iterations,
-        **handover,
     }
 
     try:
@@ -150,6 +146,8 @@ def solve(
     except KeyboardInterrupt:
         ending = INTERRUPTED
     result, was_pressed = undisturbed(lambda: build_dataset(loop.finish(*ending), rows, settings))
+    if (found := judge.active_set(result["x"].values)).sides is not None:
+        result.encoding[ACTIVE_SET] = {"sides": found.sides, "y": found.y, "w": found.w}
     if was_pressed and ending[0] != "interrupted":
         message = f"Interrupted after the run had ended as {ending[0]}. {result.attrs['message']}"
         result.attrs |= {"status": "interrupted", "message": message}

@@ -2,11 +2,16 @@
 
 from hvi_framework.arrays import Array, as_matrix, magnitude, norm
 from hvi_framework.drivers.averages import WeightedAverage
-from hvi_framework.drivers.continuation.preparation.levels import strength
 from hvi_framework.drivers.polyhedral.solution_sets import SolutionSet
 from hvi_framework.drivers.schedules import Schedule
 from hvi_framework.drivers.single_level import SingleLevelMethod
-from hvi_framework.drivers.subproblems import calibrate, into_domain, is_encoding, regularized
+from hvi_framework.drivers.subproblems import (
+    calibrate,
+    into_domain,
+    is_encoding,
+    regularized,
+    strength,
+)
 from hvi_framework.errors import listed, unknown
 from hvi_framework.files.names import match_labels
 from hvi_framework.files.notes import note, noted, shown
@@ -86,7 +91,7 @@ def simplex_layout(resolvent: Resolvent, size: int) -> SimplexBlocks | None:
     >>> simplex_layout(hvi.Product([hvi.Simplex(), hvi.Simplex(2)], [2, 3]), 5)
     (array([2, 3]), array([1., 2.]))
     """
-    found = resolvent._simplices(size)
+    found = resolvent._form.simplices(size)
     return found and (found[0].sizes, found[1])
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from hvi_framework.arrays import Array, Matrix
 from hvi_framework.check.matrices import Diagonal, stored
 from hvi_framework.linalg.dense import cholesky, lu, one_thread
+from hvi_framework.linalg.elimination import Inverse
+from hvi_framework.linalg.saddles import Indices, sparse_inverse
 from hvi_framework.polyhedra.constraints import Mask
-from hvi_framework.polyhedra.saddle import Indices, Inverse, sparse_inverse
 
 
 def block_inverse(

@@ -6,6 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from hvi_framework.arrays import EPS, Array, Matrix, Shape
 from hvi_framework.check.matrices import (
@@ -18,14 +19,17 @@ from hvi_framework.check.matrices import (
 )
 from hvi_framework.check.rows import Group
 from hvi_framework.errors import Diverged
+from hvi_framework.linalg.forming import formed
 from hvi_framework.linalg.sums import MatrixSum, dense
 from hvi_framework.operators.affine import Affine, Isotropic
-from hvi_framework.operators.base import Operator
+from hvi_framework.operators.base import Operator, OperatorForm
 from hvi_framework.operators.estimates import Map, guarded, rounding_sample
 from hvi_framework.operators.linear import Linear
 from hvi_framework.polyhedra.constraints import padded
 from hvi_framework.polyhedra.fields import Field, smoothing
 
+#: Up to this many unknowns the check takes any polyhedral problem, and finds its multipliers.
+MAX_UNKNOWNS = 1000
 #: A matrix is symmetric if each row differs from its column by less than this share of its terms.
 _ASYMMETRY = 1e3 * EPS
 
@@ -83,11 +87,10 @@ def stored_parts(operator: Operator | None, x: Array) -> tuple[list[Matrix], Arr
 
     Below the offset is the size of the terms that it was found from.
     """
-    matrices, offset, fits, shift = [], np.zeros((2, x.size)), [], 0.0
-    for weight, term in operator._affine_terms if operator else ():
-        if fit := getattr(term, "_fit", None):
-            fits.append(Group(_stored(fit[0]), fit[1], fit[1], softness=1 / weight))
-            continue
+    form = operator._form if operator else OperatorForm()
+    matrices, offset, shift = [], np.zeros((2, x.size)), 0.0
+    fits = [Group(_stored(m), b, b, softness=1 / weight) for weight, m, b in form.fits]
+    for weight, term in form.others:
         parts = MatrixSum.of(term.jacobian(x))
         if isinstance(term, Affine | Isotropic | Linear):
             offset[0] += weight * term(0 * x).ravel()
@@ -106,6 +109,8 @@ def stored_parts(operator: Operator | None, x: Array) -> tuple[list[Matrix], Arr
 
 
 def _stored(matrix: Matrix) -> Matrix:
+    if isinstance(matrix, LinearOperator) and matrix.shape[1] > MAX_UNKNOWNS:
+        return formed(matrix)
     return matrix if sparse.issparse(matrix) else dense(matrix)
 
 

@@ -158,6 +158,11 @@ class Judgement:
         return int(sum(map(np.count_nonzero, [*wrong, self._unexplained(0), self._unexplained(1)])))
 
     @property
+    def has_only_wrong_signs(self) -> bool:
+        """Whether there are faults, and all are multipliers ``y`` outside their ranges."""
+        return bool(0 < self.faults == np.count_nonzero(self._first[0]))
+
+    @property
     def is_marginal(self) -> bool:
         """Whether there are only a few small faults, such as too few samples of rounding cause."""
         doubts = self.solved.doubts

@@ -73,6 +73,7 @@ class Polisher:
     def _step(self) -> float | None:
         """Solve on the active set. This gives the error if that was the last step, or else None."""
         before, judgement = self._point.x, self._judged(self._solved(self._sides))
+        judgement = self._without_drift(judgement)
         solved, (x, y, d, w), count = judgement.solved, judgement.clipped(), self._sides.size
         is_switched, is_steady = self._curved.update(solved, _NEGLIGIBLE * self._tol)
         self._point, moved = Point(x, y[:count], d, w[:count]), norm(x - before)
@@ -126,6 +127,19 @@ class Polisher:
         if solved.noise.is_rough and (judgement.is_marginal if judgement.faults else is_close):
             return attrs.evolve(judgement, solved=solved.reprobed())
         return judgement
+
+    def _without_drift(self, judgement: Judgement) -> Judgement:
+        """Solve again from multipliers within their ranges, if that removes all the faults.
+
+        Those of dependent rows are not unique, and regularised factors move them by a share of
+        the step. From the solution itself the step is nothing.
+        """
+        solved = judgement.solved
+        if solved.system.null_space is not None or not judgement.has_only_wrong_signs:
+            return judgement
+        point = judgement.clipped()._replace(d=solved.point.d, w=solved.point.w)
+        again = self._judged(Solved.of(solved.piece, solved.system, point, self._tol))
+        return judgement if again.faults else again
 
     def _allowed(self, x: Array) -> float:
         return _NEGLIGIBLE * self._tol * magnitude(x)

@@ -7,22 +7,25 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from hvi_framework.arrays import Array, Matrix, Shape
 from hvi_framework.check.curved import Curved
-from hvi_framework.check.fields import Smooth, Tangent, stored_parts, summed
+from hvi_framework.check.fields import MAX_UNKNOWNS, Smooth, Tangent, stored_parts, summed
 from hvi_framework.check.matrices import Diagonal
 from hvi_framework.check.rows import Group, Rows
-from hvi_framework.check.statement import MAX_UNKNOWNS, Statement
+from hvi_framework.check.statement import Statement
 from hvi_framework.errors import Diverged
+from hvi_framework.linalg.forming import formed
 from hvi_framework.linalg.sums import MatrixSum, dense
 from hvi_framework.operators.base import Operator
 from hvi_framework.operators.estimates import guarded
 from hvi_framework.polyhedra.constraints import Constraints, Mask
 from hvi_framework.polyhedra.reduction import without_singletons
 from hvi_framework.problem import Inclusion
-from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent
+from hvi_framework.resolvents.base import Resolvent
 from hvi_framework.resolvents.composed import Composed
+from hvi_framework.resolvents.forms import PolyhedralTerms
 
 #: The limit for an operator that is not affine, or an entropy, which every step factorises anew.
 _NONLINEAR_UNKNOWNS = 300
@@ -99,6 +102,7 @@ def read(below: Inclusion, above: Inclusion | None, x: Array, is_guided: bool) -
         above.operator.strong_monotonicity if above else 0.0,
         auxiliary,
         sum(origin.blur for each in terms for origin in each.origins),
+        not is_small and any(each._form.radius is not None for each in below.resolvents),
     )
 
 
@@ -131,8 +135,10 @@ def _terms(
     size, curved = math.prod(shape), list[Curved]()
     found: list[PolyhedralTerms] = []
     pending: list[tuple[Resolvent, Array, Shape]] = []
-    for resolvent in level.resolvents:
-        if terms := resolvent._polyhedral_terms(shape):
+    for resolvent in sorted(level.resolvents, key=lambda each: each._form.radius is not None):
+        if terms := resolvent._form.terms(shape) or (
+            size > MAX_UNKNOWNS and _large(resolvent, shape)
+        ):
             found.append(terms)
         elif size > (MAX_UNKNOWNS if resolvent.is_polyhedral else _CURVED_ENTRIES):
             return None
@@ -143,9 +149,9 @@ def _terms(
             pending.append((resolvent, np.eye(size), shape))
     while pending:
         resolvent, matrix, own = pending.pop()
-        if terms := Composed(resolvent, matrix, output_shape=own)._polyhedral_terms(shape):
+        if terms := Composed(resolvent, matrix, output_shape=own)._form.terms(shape):
             found.append(terms)
-        elif blocks := resolvent._side_by_side():
+        elif blocks := resolvent._form.blocks:
             pieces = np.split(matrix, np.cumsum([math.prod(each) for _, each in blocks])[:-1])
             pending += [(b, m, each) for (b, each), m in zip(blocks, pieces, strict=True)]
         elif (
@@ -161,6 +167,15 @@ def _terms(
     return attrs.evolve(total, absolute=absolute, entropy=entropy), curved
 
 
+def _large(resolvent: Resolvent, shape: Shape) -> PolyhedralTerms | None:
+    """The rows of a polyhedral term that has none of its own, and is too large to be curved."""
+    if resolvent.composition is None or not resolvent.is_polyhedral:
+        return resolvent._form.lifted_terms(shape)
+    outer, matrix = resolvent.composition
+    matrix = formed(matrix) if isinstance(matrix, LinearOperator) else None
+    return None if matrix is None else Composed(outer, matrix)._form.terms(shape)
+
+
 def _jacobian(operator: Operator, x: Array, is_small: bool) -> MatrixSum | None:
     """None unless its matrices are stored, or small enough to be formed."""
     try:
@@ -169,15 +184,20 @@ def _jacobian(operator: Operator, x: Array, is_small: bool) -> MatrixSum | None:
         return None
     if jacobian is None or (jacobian := MatrixSum.of(jacobian)).is_explicit:
         return jacobian
-    entries = sum(math.prod(each.shape) for _, each in jacobian.terms + jacobian.grams)
-    return jacobian if is_small and entries <= _FORMED_ENTRIES else None
+    if is_small:
+        entries = sum(math.prod(each.shape) for _, each in jacobian.terms + jacobian.grams)
+        return jacobian if entries <= _FORMED_ENTRIES else None
+    if not (operator.is_affine and MatrixSum(jacobian.size, jacobian.terms).is_explicit):
+        return None
+    fits = (each for _, each in jacobian.grams if isinstance(each, LinearOperator))
+    return None if any(formed(each) is None for each in fits) else jacobian
 
 
 def _inside(lower: Inclusion, region: Constraints, shape: Shape, x: Array) -> Array:
     """The point within the bounds, and on the last set that is cheap to project on."""
     size, x = math.prod(shape), region.clip(x)
     for part in lower.parts:
-        if part.is_set and not (part.composition or part._is_programme or part.is_separable):
+        if part.is_set and not (part.composition or part._form.is_costly or part.is_separable):
             x[:size] = part.resolve(x[:size].reshape(shape), 1.0).ravel()
     return region.clip(x)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hvi_framework.arrays import Array, Matrix, norm
 from hvi_framework.check.factors import block_inverse
-from hvi_framework.check.matrices import Diagonal, is_zero, scaled, squared, stored
+from hvi_framework.check.matrices import Diagonal, is_zero, scaled, squared, stacked, stored
 from hvi_framework.check.systems import Block, Response, Selection
 from hvi_framework.polyhedra.optima import NOISE, TIE
 from hvi_framework.polyhedra.reduction import typical
@@ -26,6 +26,8 @@ _EMPHASIS = 1e-4
 _RESOLVED, _RESOLVED_ABOVE = 1e-13, 1e-10
 #: A smaller entry on the diagonal would be lost in the rounding of the scaled matrix.
 _LEAST = 1e-15
+#: Without pivoting, the factors lose all digits unless ε times the softness of a row is this large.
+_PIVOTS = 1e-14
 _MAX_REFINEMENTS = 15
 #: Rounding may leave a part of a null vector outside the null space, which one more solve removes.
 _TRIES = 2
@@ -60,9 +62,11 @@ class Regularised:
     def __init__(self, lower: Block, upper: Block | None, is_definite: bool, care: int) -> None:
         size, self._upper, share = lower.size, upper, REGULARISATIONS[care]
         self._size, is_soft = size, lower.softness > 0
-        slopes = None if upper is None else _condensed(upper)
+        slopes, fit = (None, None) if upper is None else _condensed(upper)
         weights = np.zeros(size) if slopes is None else abs(slopes.diagonal())
-        self._has_slopes = slopes is not None and not is_zero(slopes)
+        self._has_slopes = fit is not None or (slopes is not None and not is_zero(slopes))
+        if fit is not None:
+            weights = weights + np.ones(fit.shape[0]) @ squared(fit)
         weights = np.where(weights > 0, weights, typical(weights))
 
         stiffness = abs(lower.matrix.diagonal())
@@ -90,6 +94,11 @@ class Regularised:
         self._slopes = None
         if self._has_slopes:
             self._slopes = scaled(slopes, self._ratio * columns, columns)
+        self._fit, factored, softness = None, self._rows, self._softness
+        if fit is not None:
+            self._fit = scaled(fit, np.full(fit.shape[0], self._ratio**0.5), columns)
+            factored = stacked([factored, self._share**0.5 * self._fit], False)
+            softness = np.append(softness, np.ones(fit.shape[0]))
         least_entry = 0 if self._is_exact else _LEAST
         top = [(1.0, self._matrix), (1.0, Diagonal(np.maximum(self._share * added, least_entry)))]
         top += [] if self._slopes is None else [(self._share, self._slopes)]
@@ -97,12 +106,17 @@ class Regularised:
         # With a skew part, moves of the multipliers belong to the selection and must be as free.
         least = share if lower.is_symmetric else max(share * _PROXIMAL, _LEAST)
         pivoting = care > 0 or not lower.is_symmetric
+        if not pivoting:
+            least = max(least, _PIVOTS / self._share)
         try:
-            self._inverse = block_inverse(
-                top, self._rows, self._softness, least, is_symmetric, pivoting
-            )
+            self._factors = block_inverse(top, factored, softness, least, is_symmetric, pivoting)
         except (RuntimeError, ValueError) as error:
             raise np.linalg.LinAlgError(str(error)) from error
+
+    def _inverse(self, rhs: Array) -> Array:
+        if self._fit is None:
+            return self._factors(rhs)
+        return self._factors(np.pad(rhs, ((0, self._fit.shape[0]), (0, 0))))[: len(rhs)]
 
     def _product(self, z: Array) -> Array:
         x, y = z[: self._size], z[self._size :]
@@ -119,6 +133,8 @@ class Regularised:
         image = np.zeros_like(move)
         if self._slopes is not None:
             image[: self._size] = self._slopes @ move[: self._size]
+        if self._fit is not None:
+            image[: self._size] += self._fit.T @ (self._fit @ move[: self._size])
         return image
 
     def _selected(self, rhs: Array, accuracy: float) -> Response:
@@ -198,10 +214,11 @@ class Regularised:
         return Selection(response, slopes, prices, 0 * gaps)
 
 
-def _condensed(block: Block) -> Matrix:
-    """The matrix on ``x`` alone, with the soft rows eliminated."""
+def _condensed(block: Block) -> tuple[Matrix, Matrix | None]:
+    """The matrix on ``x`` alone. Sparse soft rows would fill it, so they come back beside it."""
     if not block.softness.size:
-        return block.matrix
+        return block.matrix, None
     rows = scaled(block.rows, block.softness**-0.5, np.ones(block.size))
-    is_dense = isinstance(rows, np.ndarray)
-    return stored(stored(block.matrix, is_dense) + rows.T @ rows, is_dense)
+    if isinstance(rows, np.ndarray):
+        return stored(block.matrix, True) + rows.T @ rows, None
+    return block.matrix, rows

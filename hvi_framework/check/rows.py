@@ -131,6 +131,11 @@ class Rows:
             np.where(rises, np.inf, np.where(sides < 0, -weights, weights)),
         )
 
+    def possible(self, sides: Array) -> Array:
+        """The sides that another problem with the same rows had, as far as these limits allow."""
+        sides = sides * (self.is_kink | np.isfinite(self.limits(sides)))
+        return np.where(self.is_equation, 1.0, sides)
+
     def sides_near(self, x: Array, slack: Array) -> Array:
         """The sides on which every row is held that is within ``slack`` of a limit or a kink."""
         values = self.values(x)

@@ -45,7 +45,7 @@ class Start(NamedTuple):
 
 def active_set(statement: Statement, x: Array) -> Array:
     """The sides of the rows that ``x`` touches."""
-    rows, v = statement.rows, np.append(x, statement.auxiliary)
+    rows, v = statement.rows, statement.lifted(x)
     return rows.sides_near(v, _TOUCHING * rows.terms(v))
 
 
@@ -54,7 +54,7 @@ def starts(
 ) -> Iterator[Start]:
     """From the quickest to the most general."""
     rows, reach = statement.rows, radius * magnitude(x)
-    v = np.append(x, statement.auxiliary)
+    v = statement.lifted(x)
     if prices is not None and prices.x is not None and prices.x.size >= v.size:
         v[x.size :] = prices.x[x.size : v.size]
     terms, none = rows.terms(v), np.zeros(rows.lower.size)

@@ -3,14 +3,12 @@
 import math
 
 import attrs
+import numpy as np
 
 from hvi_framework.arrays import Array, Shape
 from hvi_framework.check.curved import Curved
-from hvi_framework.check.fields import Smooth
+from hvi_framework.check.fields import MAX_UNKNOWNS, Smooth
 from hvi_framework.check.rows import Rows
-
-#: Up to this many unknowns the check takes any polyhedral problem, and finds its multipliers.
-MAX_UNKNOWNS = 1000
 
 
 @attrs.frozen(eq=False)
@@ -25,6 +23,8 @@ class Statement:
         The upper level's strong monotonicity, as far as that is known.
     auxiliary, blur
         Values of those variables at some point, and the error of a set that was computed.
+    has_ball
+        Whether the last of those variables are the negative parts of ``x``, for an ℓ₁ ball.
     """
 
     shape: Shape
@@ -36,6 +36,14 @@ class Statement:
     modulus: float
     auxiliary: Array
     blur: float
+    has_ball: bool = False
+
+    def lifted(self, x: Array) -> Array:
+        """The flat point with its auxiliary variables."""
+        v = np.append(x, self.auxiliary)
+        if self.has_ball:
+            v[-x.size :] = np.maximum(-x.ravel(), 0)
+        return v
 
     @property
     def is_affine(self) -> bool:

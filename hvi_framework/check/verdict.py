@@ -1,7 +1,7 @@
 """The one place where an answer is accepted."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -31,13 +31,14 @@ class Verdict(NamedTuple):
 
     If the verdict ``is_final``, no method's estimate can stand in for it. It is not where the
     conditions may fail at the answer itself, as at a flat root, or where the problem is too large
-    for a full search. ``prices`` are the lower level's multipliers.
+    for a full search. ``prices`` are the lower level's multipliers, and ``start`` has all.
     """
 
     x: Array
     error: float
     is_final: bool
     prices: Prices | None = None
+    start: Start | None = None
 
     @property
     def is_settled(self) -> bool:
@@ -88,13 +89,17 @@ class Check:
         *,
         radius: float = 0.0,
         prices: Prices | None = None,
+        guess: Start | None = None,
         ties: float = TIE,
         is_thorough: bool = True,
     ) -> Verdict:
-        """Polish ``x``, which may be off its active set by ``radius``, relative to its size."""
+        """Polish ``x``, which may be off its active set by ``radius``, relative to its size.
+
+        A ``guess`` at the active set and the multipliers takes the place of the check's own.
+        """
         found, blur = None, 0.0
         with np.errstate(all="ignore"), suppress(Diverged), one_thread(statement.rows.size):
-            tries = starts(statement, x, radius, prices, is_thorough)
+            tries = [guess] if guess else starts(statement, x, radius, prices, is_thorough)
             found = _best(statement, tries, tol, ties, is_thorough)
             blur = blur_of_touching(statement, x, found, tol, ties, radius)
         is_final = (statement.is_polyhedral and statement.is_searchable) or blur > 0
@@ -105,14 +110,15 @@ class Check:
             error = (found.error * (2 if blur else 1) + blur + statement.blur) / magnitude(polished)
             y, size = found.start.point.y[: statement.constraints], statement.rows.size
             is_final = is_final or statement.is_polyhedral or error <= tol
-            verdict = Verdict(polished, error, is_final, Prices(((y[:size], y[size:]),)))
+            prices = Prices(((y[:size], y[size:]),))
+            verdict = Verdict(polished, error, is_final, prices, found.start)
         if found is not None or is_thorough:
             self._last = x, verdict
         return verdict
 
 
 def _best(
-    statement: Statement, tries: Iterator[Start], tol: float, ties: float, is_thorough: bool
+    statement: Statement, tries: Iterable[Start], tol: float, ties: float, is_thorough: bool
 ) -> Polished | None:
     """The first result within ``tol``, or else the best."""
     rows, best = statement.rows, None

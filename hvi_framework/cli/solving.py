@@ -11,6 +11,7 @@ import typer
 from hvi_framework import registry
 from hvi_framework.cli.report import as_json, as_text
 from hvi_framework.errors import InputError
+from hvi_framework.explain import explain as hvi_explain
 from hvi_framework.files.notes import noted
 from hvi_framework.files.outputs import check_outputs, save_figure
 from hvi_framework.files.problems import read_problem
@@ -48,10 +49,18 @@ def solve_command(
     ] = None,
     plot: Plot = None,
     json: Json = False,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Print the plan of auto instead of solving.")
+    ] = False,
 ) -> None:
     """Solve a catalogue problem or a problem file."""
     settings, arguments = _pairs("--set", options), _pairs("--param", parameters)
     sources = arguments.values() if problem in registry.problems() else [problem]
+    if explain and (method != "auto" or output or plot or json):
+        raise InputError(
+            "--explain prints the plan of auto as text, and solves nothing. Leave out --method, "
+            "--output, --plot and --json."
+        )
     check_outputs(filter(_is_file, sources), [output], plot, formats=())
     if taken := settings.keys() & {"problem", "method", "callback", "progress"}:
         raise InputError(f"--set {min(taken)} is not a method option. See hvi solve --help.")
@@ -65,6 +74,9 @@ def solve_command(
         built = _problem(problem, arguments)
     for topic, text in notes:
         typer.echo(f"{topic:9}{text}", err=json)
+    if explain:
+        typer.echo(hvi_explain(built, **settings))
+        return
     result = solve(built, method, progress=True, **(flags | settings))
     try:
         if output is not None:

@@ -46,7 +46,7 @@ def _hull(level: Inclusion, shape: Shape) -> tuple[Array, Array] | None:
     """Independent equations ``rows · x = values`` that the polyhedral sets imply, or None."""
     region = Constraints.of(math.prod(shape))
     for resolvent in level.resolvents:
-        if (terms := resolvent._polyhedral_terms(shape)) and not terms.constraints.auxiliary:
+        if (terms := resolvent._form.terms(shape)) and not terms.constraints.auxiliary:
             region &= terms.constraints
     with suppress(Stalled):
         region = tightened(region, linear_optima(region, np.zeros(region.size), 0.0).x)

@@ -1,19 +1,21 @@
-"""What both drivers share: the regularised subproblems, and their encoding and inner loop."""
+"""What the drivers share: the sizes of levels, regularised subproblems, and their components."""
 
 from typing import Any
 
 import attrs
 import numpy as np
 
-from hvi_framework.arrays import EPS, Array, Matrix
+from hvi_framework.arrays import EPS, Array, Matrix, magnitude, norm
 from hvi_framework.encodings.base import FixedPointEncoding
 from hvi_framework.errors import InputError
 from hvi_framework.inner.base import InnerLoop
+from hvi_framework.inner.normal_map import natural_step
 from hvi_framework.method import Method
 from hvi_framework.operators.affine import Pull
-from hvi_framework.operators.base import Operator, Sum, Weighted
+from hvi_framework.operators.base import Operator, OperatorForm, Sum
 from hvi_framework.operators.estimates import estimate_lipschitz
 from hvi_framework.problem import Inclusion
+from hvi_framework.resolvents.base import Resolvent
 
 
 @attrs.frozen(eq=False)
@@ -35,8 +37,8 @@ class Calibrated(Operator):
         return self.inner._noise
 
     @property
-    def _affine_terms(self) -> tuple[Weighted, ...]:
-        return self.inner._affine_terms
+    def _form(self) -> OperatorForm:
+        return self.inner._form
 
     def jacobian(self, x: Array) -> Matrix | None:
         return self.inner.jacobian(x)
@@ -94,6 +96,40 @@ def regularized(
     # The lower level's resolvent stays last, so that transported points satisfy it.
     resolvents = (*(beta * resolvent for resolvent in upper.resolvents), *lower.resolvents)
     return Inclusion(Sum(tuple(terms)), resolvents)
+
+
+def is_nonconvex(upper: Inclusion | None) -> bool:
+    """Whether the level is the gradient of a function that is known not to be convex."""
+    return (
+        upper is not None and bool(upper.operator.why_not_monotone()) and upper.operator.is_gradient
+    )
+
+
+def strength(level: Inclusion, x: Array) -> float:
+    """The size of a level near ``x``, in its own units per unit of ``x``."""
+    value, lipschitz = level.forward(x), level.operator.lipschitz or 0.0
+    for resolvent in level.resolvents:
+        if not resolvent.is_set:
+            step = 1e-6 * natural_step(lipschitz, x, value)
+            value = max(value, _subgradient(resolvent, x, step), key=norm)
+    return 1 / natural_step(lipschitz, x, value)
+
+
+def _subgradient(penalty: Resolvent, x: Array, step: float) -> Array:
+    """One near ``x``, from a step that is neither lost in rounding nor too long."""
+    unit = magnitude(x)
+    if penalty.composition is not None:
+        outer, matrix = penalty.composition
+        # Differences annihilate a constant, and their transposes nearly so.
+        uneven = x.ravel() + unit / x.size**0.5 * np.random.default_rng(0).standard_normal(x.size)
+        return np.asarray(matrix.T @ _subgradient(outer, matrix @ uneven, step))
+    shifted = penalty.resolve(x + unit / x.size**0.5, EPS**2 * step)
+    for _ in range(6):
+        move = shifted - penalty.resolve(shifted, step)
+        if 1e-11 * unit < norm(move) < 1e-3 * unit:
+            return move / step
+        step *= 1e-4 if norm(move) > 1e-7 * unit else 1e4
+    return np.zeros_like(x)
 
 
 def _component(option: str, kind: type, *others: type) -> Any:

@@ -93,7 +93,7 @@ class Newton(InnerLoop):
 
 def resolution(resolvent: Resolvent | None) -> float:
     """The relative distance within which a Jacobian from differences mistakes the face."""
-    return getattr(resolvent, "resolution", 0.0)
+    return 0.0 if resolvent is None else resolvent._form.resolution
 
 
 class _Run:

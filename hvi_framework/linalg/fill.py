@@ -17,14 +17,18 @@ def operations(matrix: Matrix) -> float:
 
     This takes linear time, and the orders that are really used seldom do worse.
     """
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
     parts = MatrixSum.of(matrix)
     core = sum((abs(term) for _, term in parts.terms), sparse.eye_array(parts.size, format="csr"))
     if parts.grams:
         border = abs(sparse.vstack([factor for _, factor in parts.grams]))
         core = sparse.block_array([[core, None], [border, sparse.eye_array(border.shape[0])]])
-    graph = sparse.csr_array(core + core.T)
+    return envelope_operations(sparse.csr_array(core + core.T))
+
+
+def envelope_operations(graph: Matrix) -> float:
+    """The same for a symmetric pattern in compressed rows, with its diagonal."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
     # A few full rows go last, where they cost little.
     thin = np.diff(graph.indptr) <= 10 * math.sqrt(graph.shape[0])
     if not thin.any():

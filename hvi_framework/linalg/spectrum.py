@@ -129,6 +129,15 @@ class Spectrum:
             return norm(image - matrix.T @ u) <= ROUNDING * norm(image)
         return bool(abs(v @ image - u @ (matrix @ v)) <= 100 * ROUNDING * norm(image))
 
+    @property
+    def _is_skew(self) -> bool:
+        """Whether it is stored and exactly skew, as a game's is, which spares it a factorisation."""
+        matrix = self._matrix
+        if not (self._is_dense or sparse.issparse(matrix)) or matrix.diagonal().any():
+            return False
+        total = matrix + matrix.T
+        return not (total if self._is_dense else total.data).any()
+
     @cached_property
     def negative_eigenvalue(self) -> float | None:
         """An eigenvalue of the symmetric part that is below zero by more than rounding.
@@ -136,6 +145,8 @@ class Spectrum:
         Where there is no affordable factorisation this is a Ritz value: finding one proves that
         the matrix is not monotone, and finding none proves nothing.
         """
+        if self._is_skew:
+            return None
         slack = 10 * ROUNDING * self.norm
         if slack == 0 or self._quick_modulus or self._exceeds(-slack):
             return None

@@ -95,6 +95,24 @@ class MatrixSum(LinearOperator):  # type: ignore[misc]
             total += weight * dense(factor.T @ factor)
         return total
 
+    def as_diagonal(self) -> Array | None:
+        """The diagonal, if every part is stored and the sum plainly has no other entries."""
+        total = np.full(self.size, float(self.shift))
+        if not self.is_explicit:
+            return None
+        for weight, matrix in self.terms:
+            diagonal = matrix.diagonal()
+            if np.count_nonzero(
+                matrix.data if sparse.issparse(matrix) else matrix
+            ) > np.count_nonzero(diagonal):
+                return None
+            total += weight * diagonal
+        for weight, factor in self.grams:
+            if row_counts(factor).max() > 1:
+                return None
+            total += weight * (factor * factor).sum(axis=0)
+        return total
+
     def folded(self) -> Matrix:
         """One stored matrix where that takes no more room than the parts, else the sum itself."""
         if not self.is_explicit:
@@ -105,6 +123,14 @@ class MatrixSum(LinearOperator):  # type: ignore[misc]
             return self
         identity = self.shift * sparse.eye_array(self.size, format="csr")
         return sum((weight * matrix for weight, matrix in self.terms), identity)
+
+
+def row_counts(matrix: Matrix) -> Array:
+    """The number of entries in each row of a stored matrix."""
+    counts = (
+        np.diff(matrix.tocsr().indptr) if sparse.issparse(matrix) else (matrix != 0).sum(axis=1)
+    )
+    return np.asarray(counts, dtype=np.float64)
 
 
 def transposed(matrix: Matrix) -> Matrix:

@@ -92,7 +92,7 @@ class _QuadraticGap:
         self._hessian = MatrixSum.combine([(1.0, matrix), (1.0, self._transpose)])
         self._maximiser: Array | None = None
         self.on_request = matrix.size > AUTOMATIC_SIZE and bool(matrix.terms or matrix.grams)
-        self.on_request |= region._is_programme
+        self.on_request |= region._form.is_costly
 
     @cached_property
     def _curvature(self) -> float:

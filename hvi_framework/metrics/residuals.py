@@ -12,8 +12,8 @@ from hvi_framework.polyhedra.constraints import Constraints, row_maxima
 from hvi_framework.polyhedra.optima import Prices
 from hvi_framework.polyhedra.reduction import without_singletons
 from hvi_framework.problem import Inclusion, Problem
-from hvi_framework.resolvents.base import PolyhedralTerms
 from hvi_framework.resolvents.entropy import entropy_prox
+from hvi_framework.resolvents.forms import PolyhedralTerms
 
 
 def natural_residual(inclusion: Inclusion, x: Any, step: float = 1.0) -> float:
@@ -49,9 +49,9 @@ class PricedResidual:
     @classmethod
     def of(cls, level: Inclusion, shape: Shape) -> "PricedResidual | None":
         """None unless the resolvents are a polyhedron that is costly, and separable terms."""
-        parts = [each._polyhedral_terms(shape) for each in level.resolvents]
+        parts = [each._form.terms(shape) for each in level.resolvents]
         known = [terms for terms in parts if terms]
-        if not any(p._is_programme or p.composition for p in level.parts) or known != parts:
+        if not any(p._form.is_costly or p.composition for p in level.parts) or known != parts:
             return None
         terms = sum(known[1:], known[0])
         if terms.absolute_rows or terms.constraints.auxiliary:

@@ -24,7 +24,7 @@ from hvi_framework.arrays import (
 from hvi_framework.errors import InputError
 from hvi_framework.linalg.spectrum import DENSE_SIZE, Spectrum, squared_norm
 from hvi_framework.linalg.sums import MatrixSum, transposed
-from hvi_framework.operators.base import Operator, Sum, Weighted, is_plain
+from hvi_framework.operators.base import Fit, Operator, OperatorForm, Sum, Weighted, is_plain
 from hvi_framework.operators.terms import common_shape
 
 
@@ -139,8 +139,7 @@ class Affine(Operator):
 
 def _at_origin(operator: Operator, origin: Array) -> float:
     """The constant of the potential. To ask a matrix for its value would test its symmetry."""
-    constant: float | None = getattr(operator, "_constant", None)
-    return (operator.value(origin) or 0.0) if constant is None else constant
+    return operator._constant if isinstance(operator, Affine) else operator.value(origin) or 0.0
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -226,35 +225,24 @@ class LeastSquares(Operator):
         return float(residual @ residual) / 2
 
     @property
-    def _fit(self) -> tuple[Matrix, Array]:
-        """The matrix and the target."""
-        return self.matrix, self.target.ravel()
-
-    @property
-    def _stored_rows(self) -> tuple[Matrix, Array] | None:
-        """The same, if they can be stacked on others."""
-        return None if isinstance(self.matrix, LinearOperator) else self._fit
+    def _form(self) -> OperatorForm:
+        return OperatorForm((Fit(1.0, self.matrix, self.target.ravel()),))
 
     @staticmethod
     def _gather(terms: list[Weighted]) -> list[Weighted]:
         """Least squares keeps its own, more accurate, form unless there is a matrix to join."""
-        stored, others = _offering(terms, "_stored_rows")
+        fits = [(weight, term) for weight, term in terms if isinstance(term, LeastSquares)]
+        stored = [each for each in fits if not isinstance(each[1].matrix, LinearOperator)]
         if len(stored) < 2:
             return terms
-        blocks = [math.sqrt(weight) * matrix for weight, (matrix, _) in stored]
-        targets = [math.sqrt(weight) * target for weight, (_, target) in stored]
+        blocks = [math.sqrt(weight) * term.matrix for weight, term in stored]
+        targets = [math.sqrt(weight) * term.target.ravel() for weight, term in stored]
         if any(map(sparse.issparse, blocks)):
             matrix = sparse.vstack([sparse.csr_array(block) for block in blocks])
         else:
             matrix = np.vstack(blocks)
+        others = [each for each in terms if each not in stored]
         return [*others, (1.0, LeastSquares(matrix, np.concatenate(targets)))]
-
-
-def _offering(terms: list[Weighted], name: str) -> tuple[list[tuple[float, Any]], list[Weighted]]:
-    """The weighted values of an attribute, and the terms that do not offer it."""
-    values = [(weight, getattr(term, name, None)) for weight, term in terms]
-    others = [each for each, (_, value) in zip(terms, values, strict=True) if value is None]
-    return [each for each in values if each[1] is not None], others
 
 
 class Isotropic(Operator):
@@ -311,7 +299,8 @@ class Isotropic(Operator):
 
     @staticmethod
     def _gather(terms: list[Weighted]) -> list[Weighted]:
-        bowls, others = _offering(terms, "_bowl")
+        bowls = [(weight, term._bowl) for weight, term in terms if isinstance(term, Isotropic)]
+        others = [each for each in terms if not isinstance(each[1], Isotropic)]
         if not bowls or (len(bowls) == 1 and bowls[0][0] == 1):
             return terms
         parts = [(weight * own, center) for weight, (own, center, _) in bowls]

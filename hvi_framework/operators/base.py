@@ -3,9 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from hvi_framework.arrays import Array, Matrix, Shape, point
 from hvi_framework.linalg.sums import MatrixSum
@@ -88,6 +89,10 @@ class Operator(Term, ABC):
         """The ``y`` with ``y + step · F(y) = x``."""
         return self.resolvent(step)(point(x))
 
+    def _near(self, x: Array, rng: np.random.Generator) -> "Operator":
+        """The same operator, with any constants that hold only locally measured at ``x``."""
+        return self
+
     def _forward_map(self, step: float) -> Callable[[Array], Array]:
         """The map ``I − step · F``."""
         return lambda x: x - step * self(x)
@@ -98,9 +103,9 @@ class Operator(Term, ABC):
         return ((1.0, self),)
 
     @property
-    def _affine_terms(self) -> "tuple[Weighted, ...]":
-        """The same for reading the data of an affine operator, which a run's meter lets through."""
-        return self._summands
+    def _form(self) -> "OperatorForm":
+        """What it is made of. A run's meter lets this through, so reading data costs no calls."""
+        return OperatorForm(others=self._summands)
 
     @staticmethod
     def _gather(terms: "list[Weighted]") -> "list[Weighted]":
@@ -122,6 +127,21 @@ class Operator(Term, ABC):
 Weighted = tuple[float, Operator]
 
 
+class Fit(NamedTuple):
+    """The gradient of ``weight / 2 · ‖matrix · x − target‖²``."""
+
+    weight: float
+    matrix: Matrix
+    target: Array
+
+
+class OperatorForm(NamedTuple):
+    """The one answer to the question what an operator is: a sum of fits and of other terms."""
+
+    fits: tuple[Fit, ...] = ()
+    others: tuple[Weighted, ...] = ()
+
+
 @attrs.frozen(eq=False)
 class Sum(Operator):
     """``Σ wᵢ Fᵢ`` with positive weights, evaluated term by term."""
@@ -141,8 +161,12 @@ class Sum(Operator):
         return self.terms
 
     @property
-    def _affine_terms(self) -> tuple[Weighted, ...]:
-        return tuple((w * v, term) for w, each in self.terms for v, term in each._affine_terms)
+    def _form(self) -> OperatorForm:
+        forms = [(weight, term._form) for weight, term in self.terms]
+        return OperatorForm(
+            tuple(fit._replace(weight=w * fit.weight) for w, form in forms for fit in form.fits),
+            tuple((w * v, term) for w, form in forms for v, term in form.others),
+        )
 
     @property
     def shape(self) -> Shape | None:

@@ -31,6 +31,9 @@ class Term:
         """Whether points of this shape fit. By default, any of the right size do."""
         return self.shape is None or math.prod(shape) == math.prod(self.shape)
 
+    def _charge(self, calls: float) -> None:
+        """Count calls that were made in its place. Only a run's meter does."""
+
     def _scaled(self, factor: float) -> Any:
         raise NotImplementedError
 

@@ -227,6 +227,21 @@ class Constraints:
             stacked, np.append(self.lower, lower), np.append(self.upper, upper), self.auxiliary
         )
 
+    def with_negative_parts(self, rows: Matrix) -> "Constraints":
+        """With an auxiliary ``m ≥ 0`` for each entry of ``y = rows · x``, such that ``y + m ≥ 0``.
+
+        For the least such ``m``, ``|y| = y + 2 m``.
+        """
+        count, size = rows.shape[0], self.size
+        if not count:
+            return self
+        wide = self.widened(size, count)
+        wide.lower[size : wide.size] = 0
+        blocks = [rows, sparse.csr_array((count, self.auxiliary)), sparse.eye_array(count)]
+        return wide.with_rows(
+            sparse.hstack(blocks, format="csr"), np.zeros(count), np.full(count, np.inf)
+        )
+
     def __and__(self, other: "Constraints") -> "Constraints":
         for whole, part in ((other, self), (self, other)):
             if not (whole.auxiliary or np.isfinite([whole.lower, whole.upper]).any()):

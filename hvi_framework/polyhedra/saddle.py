@@ -1,17 +1,15 @@
 """The linear systems of optimality conditions, which may be singular."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from hvi_framework.arrays import Array, Matrix, norm, point
 from hvi_framework.errors import Stalled
-from hvi_framework.linalg.dense import one_thread
+from hvi_framework.linalg.dense import lu
+from hvi_framework.linalg.elimination import Inverse, TooLarge
+from hvi_framework.linalg.saddles import refined, sparse_inverse
 from hvi_framework.polyhedra.constraints import rescaled, row_maxima
 from hvi_framework.scopes import seconds_left
 
@@ -27,15 +25,7 @@ _DENSE_ORDER, _DENSE_SHARE = 100, 0.2
 _WEAK = 0.05
 #: A relative residual up to this is rounding.
 _RESOLVED = 1e-13
-#: A row is long if it has this many times the square root of the order in entries.
-_LONG_ROW = 10
-#: With a long row, a diagonal pivot is kept down to this share of the largest in its column.
-_RELUCTANCE = 1e-6
-_MAX_REFINEMENTS = 12
 MOST_CARE = len(_REGULARISATIONS) - 1
-
-Inverse = Callable[[Array], Array]
-Indices = NDArray[np.integer]
 
 
 class Saddle:
@@ -102,12 +92,14 @@ class Saddle:
                     self._matrix: Matrix = np.bincount(i * order + j, shifted, order**2).reshape(
                         order, order
                     )
-                    self._inverse = _dense_inverse(self._matrix)
+                    self._inverse: Inverse = lu(self._matrix) if order else np.copy
                 else:
                     self._matrix = sparse.coo_array((shifted, (i, j)), (order, order))
                     simpler = shifted[kept], i[kept], j[kept]
                     self._inverse = sparse_inverse(*simpler, is_symmetric, pivoting=care > 0)
                 break
+            except TooLarge as reason:
+                raise Stalled(f"The problem is too large: {reason}.") from None
             except (RuntimeError, ValueError):  # a pivot was rounded to zero
                 if abs(self._shift[0]) > 1:
                     raise Stalled("The optimality conditions have numbers that overflow.") from None
@@ -118,18 +110,7 @@ class Saddle:
     ) -> tuple[Array, Array, float]:
         """``dx``, ``dy``, and the relative residual at which refinement stopped helping."""
         rhs = self._scales * np.concatenate([top, bottom])
-        z, residual, length = np.zeros(rhs.size), rhs, norm(rhs)
-        left = 1.0 if length else 0.0
-        for count in range(_MAX_REFINEMENTS):
-            if left <= accuracy:
-                break
-            trial = z + self._inverse(residual)
-            residual = rhs - self._product(trial)
-            before, now = left, norm(residual) / length
-            if now < before or not count:
-                z, left = trial, now
-            if not now < before / 2 and count:
-                break
+        z, left = refined(self._inverse, self._product, rhs, accuracy)
         z = z * self._scales
         return z[: self._size], -z[self._size :], left
 
@@ -161,39 +142,3 @@ def resolving(
         care += 1
         system = systems(care)
     return system, care, hidden
-
-
-def _dense_inverse(matrix: Matrix) -> Inverse:
-    if not matrix.size:
-        return np.copy
-    with one_thread(len(matrix)):
-        factors, pivots, zero_pivot = lapack.dgetrf(matrix)
-    if zero_pivot:
-        raise ValueError
-    return lambda rhs: point(lapack.dgetrs(factors, pivots, rhs)[0])
-
-
-def sparse_inverse(
-    entries: Array, rows: Indices, columns: Indices, is_symmetric: bool, pivoting: bool
-) -> Inverse:
-    """The solver of a regularised saddle system; a zero pivot raises RuntimeError or ValueError."""
-    import qdldl
-
-    if is_symmetric and not pivoting:
-        kept = rows <= columns
-        upper = sparse.csc_matrix((entries[kept], (rows[kept], columns[kept])))
-        return cast(Inverse, qdldl.Solver(upper, upper=True).solve)
-    matrix = sparse.csc_array((entries, (rows, columns)))
-    size, counts = matrix.shape[0], np.diff(matrix.indptr)
-    static = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    if counts.max() <= _LONG_ROW * size**0.5:
-        factors = splu(matrix) if pivoting else splu(matrix, "MMD_AT_PLUS_A", **static)
-        return cast(Inverse, factors.solve)
-
-    # A long row slows SuperLU's orderings and fills its factors, unless it comes last and is a
-    # pivot only at need. QDLDL's ordering by approximate minimum degree puts it there.
-    pattern = abs(matrix) + abs(matrix.T) + sparse.diags_array(4 * counts * abs(matrix).max())
-    order = qdldl.Solver(sparse.csc_array(pattern)).factors()[2]
-    static["diag_pivot_thresh"], back = _RELUCTANCE * pivoting, np.argsort(order)
-    factors = splu(matrix[order][:, order], "NATURAL", **static)
-    return lambda rhs: point(factors.solve(rhs[order])[back])

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,49 +10,8 @@ import attrs
 
 from hvi_framework.arrays import Array, Matrix, Shape, fresh, magnitude, norm, point
 from hvi_framework.operators.terms import Term
-from hvi_framework.polyhedra.constraints import Constraints
-from hvi_framework.polyhedra.optima import Optima
-from hvi_framework.resolvents.blocks import Blocks
+from hvi_framework.resolvents.forms import Form, PolyhedralTerms
 from hvi_framework.resolvents.linear_maps import LinearMap
-
-
-@attrs.frozen(eq=False)
-class PolyhedralTerms:
-    """``Σ absolute · |x| + Σ entropy · x log x`` on a polyhedron, for the flattened point.
-
-    ``origins`` are the levels whose computed solutions went into the polyhedron. Each pair
-    ``(weights, K)`` of ``absolute_rows`` adds ``Σ weights · |Kx|``.
-    """
-
-    constraints: Constraints
-    absolute: Array | float = 0.0
-    entropy: Array | float = 0.0
-    origins: tuple[Optima, ...] = ()
-    absolute_rows: tuple[tuple[Array, Matrix], ...] = ()
-
-    @property
-    def point(self) -> Array | None:
-        """A point of the polyhedron, if one is known."""
-        known = (each.x for each in self.origins if each.constraints is self.constraints)
-        return next(known, None)
-
-    def __add__(self, other: "PolyhedralTerms") -> "PolyhedralTerms":
-        return PolyhedralTerms(
-            self.constraints & other.constraints,
-            self.absolute + other.absolute,
-            self.entropy + other.entropy,
-            self.origins + other.origins,
-            self.absolute_rows + other.absolute_rows,
-        )
-
-    def scaled(self, factor: float) -> "PolyhedralTerms":
-        """A positive multiple of the function, on the same polyhedron."""
-        return attrs.evolve(
-            self,
-            absolute=factor * self.absolute,
-            entropy=factor * self.entropy,
-            absolute_rows=tuple((factor * weights, rows) for weights, rows in self.absolute_rows),
-        )
 
 
 class Resolvent(Term, ABC):
@@ -68,7 +27,7 @@ class Resolvent(Term, ABC):
     array([2., 0.])
     """
 
-    #: The sum of this one term, an `Inclusion`. The module of that class supplies it.
+    #: A term as an `Inclusion`. The module of that class supplies it.
     _as_sum: ClassVar[Callable[[Any], Any]]
 
     @abstractmethod
@@ -108,10 +67,6 @@ class Resolvent(Term, ABC):
         """The matrix of `composition`, which keeps its norm from one subproblem to the next."""
         return self.composition and LinearMap(self.composition[1])
 
-    def _pieces(self, x: Array) -> Iterator[tuple["Resolvent", Array]]:
-        """The blocks that act on their own, each with its part of ``x``."""
-        yield self, x
-
     def jacobian(self, x: Array, step: float) -> Matrix | None:
         """A generalised Jacobian of `resolve` at ``x``, on flattened points; or None."""
         return None
@@ -131,31 +86,41 @@ class Resolvent(Term, ABC):
         """
         return None
 
+    def equivalent(self, shape: Shape) -> Term | None:
+        """The same term in built-in blocks, for points of this shape; or None.
+
+        It may be one block, such as ``Box(0, 1)``, or a sum. ``auto`` then solves with that in
+        place of this one, and the check reads it.
+        """
+        return None
+
     @property
-    def _is_programme(self) -> bool:
-        """Whether each call of `resolve` solves a quadratic programme."""
-        return False
+    def _form(self) -> Form:
+        """What it is. A block that is not built in answers through `equivalent`."""
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms | None:
-        """The resolvent as sparse data, for points of this shape; or None."""
-        return None
+        def terms(shape: Shape) -> PolyhedralTerms | None:
+            parts = [each._form.terms(shape) for each in summands(self.equivalent(shape))]
+            known = [each for each in parts if each]
+            return sum(known[1:], known[0]) if known and known == parts else None
 
-    def _simplices(self, size: int) -> tuple[Blocks, Array] | None:
-        """The blocks and their totals, if the set is a product of simplices."""
-        return None
-
-    def _side_by_side(self) -> "list[tuple[Resolvent, Shape]] | None":
-        """Each block with its shape, if the resolvent treats consecutive blocks on their own."""
-        return None
+        return Form(terms)
 
     def __add__(self, other: Any) -> Any:
-        return self._as_sum().__add__(other)
+        return Resolvent._as_sum(self).__add__(other)
 
     def __radd__(self, other: Any) -> Any:
-        return self._as_sum().__radd__(other)
+        return Resolvent._as_sum(self).__radd__(other)
 
     def _scaled(self, factor: float) -> "Resolvent":
         return self if self.is_set else Scaled(self, factor)
+
+
+def summands(term: Any) -> tuple[Resolvent, ...]:
+    """The resolvents that add up to an `equivalent`; none if it is None or has an operator."""
+    if not isinstance(term, Term):
+        return ()
+    total = Resolvent._as_sum(term)
+    return () if total.operator._summands else tuple(total.resolvents)
 
 
 class ConvexSet(Resolvent):
@@ -220,9 +185,6 @@ class Scaled(Resolvent):
     def _linear_map(self) -> LinearMap | None:
         return self.inner._linear_map
 
-    def _pieces(self, x: Array) -> Iterator[tuple[Resolvent, Array]]:
-        return ((Scaled(block, self.factor), piece) for block, piece in self.inner._pieces(x))
-
     def jacobian(self, x: Array, step: float = 1.0) -> Matrix | None:
         return self.inner.jacobian(x, step * self.factor)
 
@@ -236,13 +198,19 @@ class Scaled(Resolvent):
     def entropy_step(self, log_x: Array, direction: Array, step: float) -> Array | None:
         return self.inner.entropy_step(log_x, direction / self.factor, step * self.factor)
 
+    def equivalent(self, shape: Shape) -> Term | None:
+        same = self.inner.equivalent(shape)
+        return same if same is None or self.factor == 1 else self.factor * same
+
     @property
-    def _is_programme(self) -> bool:
-        return self.inner._is_programme
+    def _form(self) -> Form:
+        form, factor = self.inner._form, self.factor
+        if factor == 1:
+            return form
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms | None:
-        terms = self.inner._polyhedral_terms(shape)
-        return terms and terms.scaled(self.factor)
+        def terms(shape: Shape) -> PolyhedralTerms | None:
+            found = form.terms(shape)
+            return found and found.scaled(factor)
 
-    def _simplices(self, size: int) -> tuple[Blocks, Array] | None:
-        return self.inner._simplices(size)
+        blocks = tuple((factor * block, shape) for block, shape in form.blocks)
+        return attrs.evolve(form, terms=terms, blocks=blocks)

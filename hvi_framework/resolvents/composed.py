@@ -1,7 +1,8 @@
 """A resolvent applied to the image of the point under a matrix."""
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any
 
 import attrs
@@ -12,9 +13,11 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from hvi_framework import options
 from hvi_framework.arrays import Array, Matrix, Shape, as_sizes, point
 from hvi_framework.errors import InputError
+from hvi_framework.operators.terms import Term
 from hvi_framework.polyhedra.constraints import Constraints, as_sparse
-from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent
+from hvi_framework.resolvents.base import Resolvent, summands
 from hvi_framework.resolvents.composite import Product
+from hvi_framework.resolvents.forms import Form, PolyhedralTerms
 from hvi_framework.resolvents.iterated import IteratedResolvent
 from hvi_framework.resolvents.linear_maps import has_true_adjoint
 
@@ -126,11 +129,17 @@ class Composed(Resolvent):
         outer, matrix = self.composition
         return outer.value(matrix @ point(x).ravel())
 
-    @property
-    def _is_programme(self) -> bool:
-        return self.resolvent._is_programme
+    def equivalent(self, shape: Shape) -> Term | None:
+        own = self._output_shape()
+        parts = summands(self.resolvent.equivalent(own))
+        terms = [Composed(part, self.matrix, output_shape=own) for part in parts]
+        return reduce(add, terms) if terms else None
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms | None:
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows, is_costly=self.resolvent._form.is_costly)
+
+    def _rows(self, shape: Shape) -> PolyhedralTerms | None:
         return self._own_terms
 
     @cached_property
@@ -139,7 +148,7 @@ class Composed(Resolvent):
         outer, matrix = self.composition
         if isinstance(matrix, LinearOperator):
             return None
-        terms = outer._polyhedral_terms(matrix.shape[:1])
+        terms = outer._form.terms(matrix.shape[:1])
         if terms is None or terms.origins or terms.absolute_rows or np.any(terms.entropy):
             return None
         region, matrix = terms.constraints, as_sparse(matrix)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property
-from itertools import accumulate
+from functools import cached_property, reduce
+from itertools import accumulate, zip_longest
+from operator import add
 from typing import Any
 
 import attrs
@@ -13,10 +14,13 @@ from scipy.sparse.linalg import LinearOperator
 from hvi_framework.arrays import Array, Guarded, Matrix, Shape, as_sizes, check_size, point
 from hvi_framework.errors import InputError
 from hvi_framework.linalg.jacobians import ResolventJacobian, structured
+from hvi_framework.operators.terms import Term
 from hvi_framework.polyhedra.constraints import Constraints
 from hvi_framework.resolvents import foreign
-from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent
+from hvi_framework.resolvents.base import Resolvent, summands
 from hvi_framework.resolvents.blocks import Blocks
+from hvi_framework.resolvents.forms import Form, PolyhedralTerms
+from hvi_framework.resolvents.sets import EVERYWHERE
 
 
 @attrs.frozen(eq=False)
@@ -153,27 +157,37 @@ class Product(Resolvent):
     def support(self, direction: Array) -> float | None:
         return _total([block.support(piece) for block, piece in self._pieces(direction)])
 
-    def _side_by_side(self) -> list[tuple[Resolvent, Shape]]:
-        return list(zip(self.blocks, self._shapes, strict=True))
+    def equivalent(self, shape: Shape) -> Term | None:
+        found = [block.equivalent(own) for block, own in self._form.blocks]
+        sums = [summands(same) for same in found]
+        if not any(sums):
+            return None
+        layers = zip_longest(
+            *(each or (block,) for each, block in zip(sums, self.blocks, strict=True)),
+            fillvalue=EVERYWHERE,
+        )
+        return reduce(add, (Product(layer, self._shapes) for layer in layers))
+
+    @property
+    def _form(self) -> Form:
+        blocks = tuple(zip(self.blocks, self._shapes, strict=True))
+        is_costly = any(block._form.is_costly for block in self.blocks)
+        return Form(self._rows, self._simplices, blocks, is_costly=is_costly)
 
     def _simplices(self, size: int) -> tuple[Blocks, Array] | None:
         sizes, totals = [], []
         for block, shape in zip(self.blocks, self._shapes, strict=True):
-            layout = block._simplices(math.prod(shape))
+            layout = block._form.simplices(math.prod(shape))
             if layout is None:
                 return None
             sizes.append(layout[0].sizes)
             totals.append(layout[1])
         return Blocks(np.concatenate(sizes)), np.concatenate(totals)
 
-    @property
-    def _is_programme(self) -> bool:
-        return any(block._is_programme for block in self.blocks)
-
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms | None:
+    def _rows(self, shape: Shape) -> PolyhedralTerms | None:
         parts = []
         for block, own in zip(self.blocks, self._shapes, strict=True):
-            terms = block._polyhedral_terms(own)
+            terms = block._form.terms(own)
             if terms is None or terms.origins or terms.absolute_rows:
                 return None
             parts.append(terms)

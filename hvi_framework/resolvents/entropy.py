@@ -8,7 +8,8 @@ import numpy as np
 from hvi_framework.arrays import Array, Shape, point
 from hvi_framework.linalg.jacobians import ResolventJacobian
 from hvi_framework.polyhedra.constraints import Constraints
-from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent
+from hvi_framework.resolvents.base import Resolvent
+from hvi_framework.resolvents.forms import Form, PolyhedralTerms
 
 
 def entropy_prox(x: Array, step: Array | float) -> Array:
@@ -44,7 +45,11 @@ class NegativeEntropy(Resolvent):
 
         return -float(np.sum(entr(point(x))))
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms:
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows)
+
+    def _rows(self, shape: Shape) -> PolyhedralTerms:
         return PolyhedralTerms(Constraints.of(math.prod(shape), bounds=(0, math.inf)), entropy=1.0)
 
     def entropy_step(self, log_x: Array, direction: Array, step: float) -> Array:

@@ -124,10 +124,6 @@ class Inclusion(Term):
         return Inclusion(factor * self.operator, tuple(factor * r for r in self.resolvents))
 
 
-# The resolvents that join a sum are subclasses of Resolvent, which so cannot import this module.
-Resolvent._as_sum = lambda resolvent: Inclusion(resolvents=(resolvent,))
-
-
 def as_inclusion(value: object, name: str) -> Inclusion:
     """View an operator, a resolvent or their sum as an `Inclusion`."""
     if isinstance(value, Inclusion):
@@ -142,3 +138,7 @@ def as_inclusion(value: object, name: str) -> Inclusion:
     raise InputError(
         f"{name} must be an operator, a resolvent or their sum, not {type(value).__name__}. {fix}."
     )
+
+
+# The resolvents that join a sum are subclasses of Resolvent, which so cannot import this module.
+Resolvent._as_sum = lambda term: as_inclusion(term, "A term")

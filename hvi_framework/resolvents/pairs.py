@@ -1,6 +1,7 @@
 """Sums of two resolvents whose resolvent can be computed to rounding level."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import attrs
@@ -8,8 +9,9 @@ import numpy as np
 
 from hvi_framework.arrays import EPS, Array, Matrix, Shape, point
 from hvi_framework.linalg.jacobians import ResolventJacobian
-from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent
+from hvi_framework.resolvents.base import Resolvent
 from hvi_framework.resolvents.composite import Product
+from hvi_framework.resolvents.forms import Form, PolyhedralTerms
 from hvi_framework.resolvents.polyhedra import LinearSet
 from hvi_framework.resolvents.sets import EVERYWHERE
 
@@ -43,7 +45,11 @@ class Clipped(Resolvent):
             return None
         return ResolventJacobian(second @ (first @ np.ones(np.size(x))))
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms | None:
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows)
+
+    def _rows(self, shape: Shape) -> PolyhedralTerms | None:
         return _both(self.inner, self.box, shape)
 
 
@@ -62,7 +68,7 @@ class OnSimplices(Resolvent):
 
     def _search(self, x: Array, step: float) -> tuple[Array, Array]:
         """Newton's method on all blocks at once, kept within brackets that it narrows."""
-        layout = self.simplices._simplices(x.size)
+        layout = self.simplices._form.simplices(x.size)
         assert layout is not None
         blocks, totals = layout
         flat = x.ravel()
@@ -100,12 +106,16 @@ class OnSimplices(Resolvent):
         return self.inner.is_polyhedral
 
     def jacobian(self, x: Array, step: float = 1.0) -> ResolventJacobian | None:
-        layout = self.simplices._simplices(np.size(x))
+        layout = self.simplices._form.simplices(np.size(x))
         if layout is None or self.inner.jacobian(x, step) is None:
             return None
         return layout[0].face(self._search(point(x), step)[1])
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms | None:
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows)
+
+    def _rows(self, shape: Shape) -> PolyhedralTerms | None:
         return _both(self.inner, self.simplices, shape)
 
 
@@ -121,12 +131,12 @@ class Intersection(LinearSet):
     def shape(self) -> Shape:
         return self._shape
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms | None:
+    def _rows(self, shape: Shape) -> PolyhedralTerms | None:
         return _both(self.first, self.second, self._shape)
 
 
 def _both(first: Resolvent, second: Resolvent, shape: Shape) -> PolyhedralTerms | None:
-    one, other = first._polyhedral_terms(shape), second._polyhedral_terms(shape)
+    one, other = first._form.terms(shape), second._form.terms(shape)
     return one and other and one + other
 
 
@@ -134,7 +144,7 @@ def join(first: Resolvent, second: Resolvent) -> Resolvent | None:
     """One resolvent for ``first + second``, or None if there is no exact one."""
     if first.composition or second.composition:
         return None
-    if (left := first._side_by_side()) and (right := second._side_by_side()):
+    if (left := first._form.blocks) and (right := second._form.blocks):
         return _blockwise(left, right)
     for inner, region in ((first, second), (second, first)):
         if region is EVERYWHERE:
@@ -142,7 +152,7 @@ def join(first: Resolvent, second: Resolvent) -> Resolvent | None:
         if inner.is_separable and region.is_set:
             if region.is_separable:
                 return Clipped(inner, region)
-            if region._simplices(math.prod(region.shape or (1,))) is not None:
+            if region._form.simplices(math.prod(region.shape or (1,))) is not None:
                 return OnSimplices(inner, region)
     if all(part.is_set and part.is_polyhedral for part in (first, second)):
         return _intersection(first, second)
@@ -150,7 +160,7 @@ def join(first: Resolvent, second: Resolvent) -> Resolvent | None:
 
 
 def _blockwise(
-    first: list[tuple[Resolvent, Shape]], second: list[tuple[Resolvent, Shape]]
+    first: Sequence[tuple[Resolvent, Shape]], second: Sequence[tuple[Resolvent, Shape]]
 ) -> Product | None:
     (left, shapes), (right, other_shapes) = zip(*first, strict=True), zip(*second, strict=True)
     if shapes != other_shapes:
@@ -168,4 +178,4 @@ def _intersection(first: Resolvent, second: Resolvent) -> Resolvent | None:
     if not (first.accepts(shape) and second.accepts(shape)):
         return None
     both = Intersection(first, second, shape)
-    return both if both._polyhedral_terms(shape) else None
+    return both if both._form.terms(shape) else None

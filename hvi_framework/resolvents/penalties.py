@@ -19,8 +19,9 @@ from hvi_framework.arrays import (
 from hvi_framework.errors import InputError
 from hvi_framework.linalg.jacobians import Eigenbasis, ResolventJacobian, SpectralJacobian
 from hvi_framework.polyhedra.constraints import Constraints
-from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent
+from hvi_framework.resolvents.base import Resolvent
 from hvi_framework.resolvents.blocks import Blocks
+from hvi_framework.resolvents.forms import Form, PolyhedralTerms
 from hvi_framework.scopes import remembered
 
 _SPREAD = 16.0
@@ -72,7 +73,11 @@ class L1(Resolvent):
     def value(self, x: Array) -> float:
         return float((self.weight * np.abs(x)).sum())
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms:
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows)
+
+    def _rows(self, shape: Shape) -> PolyhedralTerms:
         weights = np.broadcast_to(self.weight, shape).ravel()
         return PolyhedralTerms(Constraints.of(weights.size), absolute=weights)
 

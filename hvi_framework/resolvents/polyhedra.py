@@ -1,6 +1,7 @@
 """General polyhedra."""
 
 import math
+from abc import abstractmethod
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -21,7 +22,8 @@ from hvi_framework.polyhedra.hull import movable
 from hvi_framework.polyhedra.optima import TIE
 from hvi_framework.polyhedra.projection import Projector
 from hvi_framework.polyhedra.vertices import linear_optima
-from hvi_framework.resolvents.base import ConvexSet, PolyhedralTerms
+from hvi_framework.resolvents.base import ConvexSet
+from hvi_framework.resolvents.forms import Form, PolyhedralTerms
 from hvi_framework.scopes import remembered
 
 #: Up to this many unknowns, a test for an empty set costs too little to put off until it is used.
@@ -33,8 +35,15 @@ class LinearSet(ConvexSet):
 
     _name = "The feasible set"
 
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows, is_costly=True)
+
+    @abstractmethod
+    def _rows(self, shape: Shape) -> PolyhedralTerms | None: ...
+
     def _terms(self, x: Array | None = None) -> PolyhedralTerms:
-        terms = self._polyhedral_terms(self.shape or (1 if x is None else x.size,))
+        terms = self._rows(self.shape or (1 if x is None else x.size,))
         assert terms is not None
         return terms
 
@@ -53,10 +62,6 @@ class LinearSet(ConvexSet):
 
     @property
     def is_polyhedral(self) -> bool:
-        return True
-
-    @property
-    def _is_programme(self) -> bool:
         return True
 
     def jacobian(self, x: Array, step: float = 1.0) -> ResolventJacobian | None:
@@ -174,7 +179,7 @@ class Polyhedron(LinearSet):
             (max(self.lower.size, self.upper.size),) if self.lower.ndim or self.upper.ndim else None
         )
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms:
+    def _rows(self, shape: Shape) -> PolyhedralTerms:
         return self._own_terms if self.shape else self._terms_of_size(math.prod(shape))
 
     @cached_property

@@ -22,7 +22,8 @@ from hvi_framework.linalg.equations import Contradiction, orthonormal_equations
 from hvi_framework.linalg.jacobians import ResolventJacobian
 from hvi_framework.linalg.sums import dense
 from hvi_framework.polyhedra.constraints import Constraints, crosses
-from hvi_framework.resolvents.base import ConvexSet, PolyhedralTerms
+from hvi_framework.resolvents.base import ConvexSet
+from hvi_framework.resolvents.forms import Form, PolyhedralTerms
 
 
 @attrs.frozen(eq=False)
@@ -86,7 +87,11 @@ class Box(ConvexSet):
         corner = np.where(direction > 0, self.upper, np.where(direction < 0, self.lower, 0.0))
         return float(np.vdot(direction, corner))
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms:
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows)
+
+    def _rows(self, shape: Shape) -> PolyhedralTerms:
         bounds = np.broadcast_to(self.lower, shape), np.broadcast_to(self.upper, shape)
         return PolyhedralTerms(Constraints.of(math.prod(shape), bounds=bounds))
 
@@ -180,7 +185,11 @@ class HalfSpace(ConvexSet):
             return ResolventJacobian(free)
         return ResolventJacobian(free, self.normal.reshape(-1, 1) / norm(self.normal))
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms:
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows)
+
+    def _rows(self, shape: Shape) -> PolyhedralTerms:
         row = self.normal.reshape(1, -1)
         return PolyhedralTerms(Constraints.of(row.size, row, (-math.inf, self.offset)))
 
@@ -233,6 +242,10 @@ class AffineSet(ConvexSet):
     def jacobian(self, x: Array, step: float = 1.0) -> ResolventJacobian:
         return ResolventJacobian(np.ones(self.shape), self._equations[0].T)
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms:
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows)
+
+    def _rows(self, shape: Shape) -> PolyhedralTerms:
         matrix = self.matrix if sparse.issparse(self.matrix) else dense(self.matrix)
         return PolyhedralTerms(Constraints.of(self.shape[0], matrix, (self.rhs, self.rhs)))

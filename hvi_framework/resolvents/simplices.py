@@ -12,8 +12,9 @@ from hvi_framework.arrays import Array, Shape, point
 from hvi_framework.errors import InputError
 from hvi_framework.linalg.jacobians import ResolventJacobian
 from hvi_framework.polyhedra.constraints import Constraints
-from hvi_framework.resolvents.base import ConvexSet, PolyhedralTerms
+from hvi_framework.resolvents.base import ConvexSet
 from hvi_framework.resolvents.blocks import Blocks
+from hvi_framework.resolvents.forms import Form, PolyhedralTerms
 
 _COUNTS = np.arange(1.0, 301.0)
 
@@ -82,7 +83,11 @@ class _SimplexProduct(ConvexSet):
         free = (_above_threshold(flat, blocks, totals) >= 0) & blocks.spread(totals > 0)
         return blocks.face(free)
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms:
+    @property
+    def _form(self) -> Form:
+        return Form(self._rows, self._simplices)
+
+    def _rows(self, shape: Shape) -> PolyhedralTerms:
         size = math.prod(shape)
         blocks, totals = self._simplices(size)
         sums = blocks.columns(np.ones(size), totals >= 0).T
@@ -175,6 +180,10 @@ class L1Ball(ConvexSet):
             raise InputError(
                 f"L1Ball is empty: its radius must be at least 0, not {self.radius:g}."
             )
+
+    @property
+    def _form(self) -> Form:
+        return Form(radius=self.radius)
 
     def _excess(self, x: Array) -> Array:
         return _above_one_threshold(np.abs(x).ravel(), self.radius)

@@ -79,8 +79,6 @@ def build_dataset(outcome: Outcome, history: History, settings: Mapping[str, Any
         attributes["error_estimate"] = float(outcome.error)
     if outcome.evidence is not None:
         attributes["evidence"] = outcome.evidence
-    if "route" in settings and "route" in last.attributes:
-        attributes["route"] += f": {last.attributes['route']}"
     for name, value in last.attributes.items():
         if name not in ("remark", "error_estimate", "evidence"):
             # netCDF has no boolean attributes.

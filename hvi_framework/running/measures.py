@@ -76,7 +76,7 @@ def default_measures(
     """
     measures = {"lower_residual": lower_residual(problem)}
     is_large = math.prod(problem.shape or ()) > AUTOMATIC_SIZE
-    is_costly = is_large and any(part._is_programme for part in problem.lower.resolvents)
+    is_costly = is_large and any(part._form.is_costly for part in problem.lower.resolvents)
     building = Allowance(seconds)
     for name, metric in registered.items():
         if is_costly and name in ("feasibility_gap", "feasibility_gap_bound"):

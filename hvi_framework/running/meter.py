@@ -10,14 +10,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hvi_framework.arrays import Array, Matrix, Shape, as_output, is_fresh, sum_of_squares
+from hvi_framework.arrays import Array, Matrix, as_output, is_fresh, sum_of_squares
 from hvi_framework.errors import Diverged
 from hvi_framework.linalg.sums import MatrixSum
-from hvi_framework.operators.base import Operator, Weighted
+from hvi_framework.operators.base import Operator, OperatorForm
 from hvi_framework.operators.finite_sum import Share, shares
 from hvi_framework.operators.wrapper import Wrapper
 from hvi_framework.problem import Inclusion, Problem
 from hvi_framework.resolvents.base import Resolvent, Scaled
+from hvi_framework.resolvents.forms import Form
 from hvi_framework.scopes import Allowance, OutOfTime, Scope
 
 #: The shares of ``max_seconds`` that checks and that default metrics may take besides.
@@ -113,8 +114,7 @@ class Meter:
 
 def charge(oracle: Operator | Resolvent, calls: float) -> None:
     """Count the calls that compiled code made in place of an operator or a resolvent of the run."""
-    if count := getattr(oracle, "_charge", None):
-        count(calls)
+    oracle._charge(calls)
 
 
 def _is_finite(x: Array) -> bool:
@@ -154,20 +154,23 @@ class _Transparent:
 @attrs.frozen(eq=False)
 class _MeteredOperator(Wrapper, _Transparent):
     inner: Operator
-    _charge: Callable[..., None]
+    _count: Callable[..., None]
     _name: str
 
     def __call__(self, x: Array) -> Array:
-        self._charge()
+        self._count()
         return _checked(self.inner(x), x, self._name)
 
     def jacobian(self, x: Array) -> Matrix | None:
         matrix = self.inner.jacobian(x)
-        return None if matrix is None else MatrixSum.of(matrix).observed(self._charge)
+        return None if matrix is None else MatrixSum.of(matrix).observed(self._count)
 
     @property
-    def _affine_terms(self) -> tuple[Weighted, ...]:
-        return self.inner._affine_terms
+    def _form(self) -> OperatorForm:
+        return self.inner._form
+
+    def _charge(self, calls: float) -> None:
+        self._count(calls)
 
     @property
     def _shares(self) -> tuple[Share, ...]:
@@ -180,14 +183,14 @@ class _MeteredOperator(Wrapper, _Transparent):
         )
 
     def _charge_part(self, part: float, calls: float = 1) -> None:
-        self._charge(calls * part)
+        self._count(calls * part)
 
 
 class _MeteredFresh(_MeteredOperator):
     """An operator whose values need no copy."""
 
     def __call__(self, x: Array) -> Array:
-        self._charge()
+        self._count()
         value = self.inner(x)
         return value if math.isfinite(sum_of_squares(value)) else _checked(value, x, self._name)
 
@@ -196,39 +199,44 @@ class _MeteredFresh(_MeteredOperator):
 class _MeteredResolvent(Scaled, _Transparent):
     inner: Resolvent
     factor: float
-    _charge: Callable[..., None]
+    _count: Callable[..., None]
 
     def resolve(self, x: Array, step: float = 1.0) -> Array:
-        self._charge()
+        self._count()
         return _checked(self.inner.resolve(x, step), x, "A resolvent")
 
     def entropy_step(self, log_x: Array, direction: Array, step: float) -> Array | None:
-        self._charge()
+        self._count()
         return self.inner.entropy_step(log_x, direction, step)
 
     @property
     def composition(self) -> tuple[Resolvent, Matrix] | None:
         found = self.inner.composition
-        return found and (_metered(found[0], self._charge), found[1])
+        return found and (_metered(found[0], self._count), found[1])
 
-    def _side_by_side(self) -> list[tuple[Resolvent, Shape]] | None:
+    @property
+    def _form(self) -> Form:
         """One call of the whole is one call of the first block."""
-        if not (blocks := self.inner._side_by_side()):
-            return None
-        (first, shape), *rest = blocks
-        return [(_metered(first, self._charge), shape), *rest]
+        form = self.inner._form
+        if not form.blocks:
+            return form
+        (first, shape), *rest = form.blocks
+        return attrs.evolve(form, blocks=((_metered(first, self._count), shape), *rest))
+
+    def _charge(self, calls: float) -> None:
+        self._count(calls)
 
     def _scaled(self, factor: float) -> Resolvent:
-        if self.is_set or not self.inner._side_by_side():
+        if self.is_set or not self.inner._form.blocks:
             return Scaled._scaled(self, factor)
-        return _metered(factor * self.inner, self._charge)
+        return _metered(factor * self.inner, self._count)
 
 
 class _MeteredSet(_MeteredResolvent):
     """A projection whose results need no copy, and are finite where the point is."""
 
     def resolve(self, x: Array, step: float = 1.0) -> Array:
-        self._charge()
+        self._count()
         return self.inner.resolve(x, step)
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from hvi_framework.arrays import EPS, Array, magnitude, norm
 from hvi_framework.check.verdict import Check, Verdict
 from hvi_framework.drivers.subproblems import into_domain
+from hvi_framework.drivers.warm import active_set
 from hvi_framework.errors import Diverged
 from hvi_framework.method import Iterate
 from hvi_framework.metrics.residuals import natural_residual
 from hvi_framework.operators.estimates import estimate_lipschitz
 from hvi_framework.polyhedra.optima import Prices
-from hvi_framework.problem import Problem
+from hvi_framework.problem import ActiveSet, Problem
 
 #: What an error rests on.
 CONDITIONS, ESTIMATE = "optimality conditions", "estimate"
@@ -56,6 +57,10 @@ class Judge:
     def is_known(self, iterate: Iterate) -> bool:
         """Whether the run has checked this point already."""
         return self._known.recalled(iterate.x) is not None
+
+    def active_set(self, x: Array) -> ActiveSet:
+        """That of the answer, for a later run to start from."""
+        return active_set(self._known if self._known.recalled(x) else self._check, x)
 
     def _verdict(self, iterate: Iterate, claim: float) -> Verdict | None:
         x, prices = iterate.x, iterate.multipliers

@@ -11,10 +11,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hvi_framework.choosing import find_specialist
+from hvi_framework.choosing import claims_on
 from hvi_framework.errors import BudgetSpent, InputError
 from hvi_framework.method import Iterate, Method
 from hvi_framework.metrics import Measure, Metric
+from hvi_framework.planning.methods import Auto
 from hvi_framework.problem import Problem
 from hvi_framework.running.history import History
 from hvi_framework.running.loop import Snapshot
@@ -60,8 +61,8 @@ class Record:
 
 def objection(method: Method, problem: Problem) -> str | None:
     """Why the method, or the specialist that it hands over to, cannot run on the problem."""
-    specialist = find_specialist(method, problem)
-    return (method if specialist is None else specialist[1]).objection(problem)
+    claims = claims_on(problem) if isinstance(method, Auto) else []
+    return (claims[0].method if claims else method).objection(problem)
 
 
 def run_cell(instance: bytes, job: Job) -> Record:

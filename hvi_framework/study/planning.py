@@ -12,11 +12,12 @@ import numpy as np
 
 from hvi_framework import registry
 from hvi_framework.arrays import MAX_ENTRIES
-from hvi_framework.drivers.continuation.auto import Auto
+from hvi_framework.choosing import claimants
 from hvi_framework.errors import InputError, unknown
 from hvi_framework.files.documents import located
 from hvi_framework.linalg.dense import ONE_THREAD
 from hvi_framework.metrics import Metric
+from hvi_framework.planning.methods import Auto
 from hvi_framework.problem import Problem
 from hvi_framework.study.cells import LAST, Job, objection
 from hvi_framework.study.entries import Family, Variant
@@ -150,13 +151,7 @@ def _check_options(study: Study, variant: Variant, instances: list[_Instance]) -
 def _method_digest(variant: Variant, digest: Fingerprints) -> tuple[str, frozenset[str]]:
     if not isinstance(variant.method, Auto):
         return digest.traced(variant.method)
-    plain = Auto.recognizes.__func__  # type: ignore[attr-defined]
-    specialists = {
-        name: builder
-        for name, builder in registry.methods().uncontested().items()
-        if getattr(getattr(builder, "recognizes", None), "__func__", plain) is not plain
-    }
-    return digest.traced((variant.method, specialists))
+    return digest.traced((variant.method, dict(sorted(claimants().items()))))
 
 
 def _pickled(value: Any, digest: Fingerprints) -> bytes:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import cast
 
 import attrs
 import numpy as np
@@ -12,6 +11,7 @@ import hvi_framework as hvi
 from hvi_games.faces import OptimalStrategies, optimal_faces
 from hvi_games.interior import central_path
 from hvi_games.problem import Payoffs
+from hvi_games.recognition import Game, game_of
 from hvi_games.selection import Criterion, least_norm, maximum_entropy, select
 
 Array = hvi.toolkit.Array
@@ -23,15 +23,21 @@ _NEAR_EQUILIBRIUM = 1e-12
 
 
 def _is_plain_game(problem: hvi.Problem) -> str | None:
-    operator, upper = problem.lower.operator, problem.upper
-    if not isinstance(operator, Payoffs) or problem.lower.resolvents != (operator.strategies,):
-        return "it solves only the problem matrix-game"
-    if upper is None:
-        return None
+    upper = problem.upper
+    if upper is None or _is_criterion(upper):
+        return None if game_of(problem) else "it solves only zero-sum games on two simplices"
+    return "it selects only by entropy or least norm"
+
+
+def _is_criterion(upper: hvi.Inclusion) -> bool:
     kinds = [type(term) for term in upper.resolvents]
-    is_entropy = kinds == [hvi.NegativeEntropy] and upper.operator.lipschitz == 0
+    is_entropy = kinds == [hvi.NegativeEntropy] and _is_zero(upper.operator)
     is_norm = not kinds and isinstance(upper.operator, hvi.Identity)
-    return None if is_entropy or is_norm else "it selects only by entropy or least norm"
+    return is_entropy or is_norm
+
+
+def _is_zero(operator: hvi.Operator) -> bool:
+    return operator.lipschitz == 0 and not operator(np.zeros(operator.shape or 1)).any()
 
 
 @attrs.frozen
@@ -50,6 +56,9 @@ class GameSupports(hvi.Method):
     array([0.25, 0.25, 0.5 , 0.5 , 0.5 ])
     """
 
+    _game: Game | None = attrs.field(default=None, alias="_game", repr=False, eq=False)
+    _is_table: bool = attrs.field(default=True, alias="_is_table", repr=False)
+
     needs = (_is_plain_game,)
     default_iterations = 200
 
@@ -57,13 +66,19 @@ class GameSupports(hvi.Method):
     def recognizes(cls, problem: hvi.Problem) -> bool:
         return _is_plain_game(problem) is None
 
+    def prepare(self, problem: hvi.Problem, *, tol: float, max_iterations: int) -> hvi.Method:
+        return GameSupports(game_of(problem), isinstance(problem.lower.operator, Payoffs))
+
     def iterate(
         self, problem: hvi.Problem, x0: Array, rng: np.random.Generator
     ) -> Iterator[hvi.Iterate]:
         criterion = None
         if problem.upper is not None:
             criterion = maximum_entropy if problem.upper.resolvents else least_norm
-        payoff, places = _merge_clones(cast(Payoffs, problem.lower.operator).payoff)
+        game = self._game or game_of(problem)
+        assert game is not None
+        payoff, places = _merge_clones(game.payoff)
+        totals = game.totals.repeat(game.payoff.shape)
         clones = np.bincount(places).astype(np.float64)
         best, closest, error, least_gap = x0, x0, math.inf, math.inf
         for x, gap, support in central_path(payoff):
@@ -74,11 +89,16 @@ class GameSupports(hvi.Method):
                 selected, estimate = _select_both(criterion, faces, support, clones, rng)
                 if estimate < min(error, _USEFUL):
                     best, error = selected, estimate
-            yield hvi.Iterate((best / clones)[places].reshape(x0.shape), error_estimate=error)
+            point = (totals * (best / clones)[places]).reshape(x0.shape)
+            yield hvi.Iterate(
+                point, error_estimate=error * totals.max() / hvi.toolkit.magnitude(point)
+            )
+        if not self._is_table:  # a general problem has the ties of the general routes, which follow
+            return
         if criterion is None and least_gap <= _NEAR_EQUILIBRIUM:
             # Any equilibrium will do, so the supports need no proof. The residual is the judge.
             remark = "Near ties hide the supports, so this is an equilibrium to 12 digits."
-            x = (closest / clones)[places].reshape(x0.shape)
+            x = (totals * (closest / clones)[places]).reshape(x0.shape)
             yield hvi.Iterate(x, attributes={"remark": remark})
         raise hvi.Stalled(
             "Rounding errors hide the selected equilibrium at this tol: some strategies, or "

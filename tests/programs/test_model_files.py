@@ -69,7 +69,7 @@ SBML = """<?xml version="1.0" encoding="UTF-8"?>
 <fbc:listOfObjectives fbc:activeObjective="o"><fbc:objective fbc:id="o" fbc:type="maximize"><fbc:listOfFluxObjectives>
 <fbc:fluxObjective fbc:reaction="R_growth" fbc:coefficient="1"/></fbc:listOfFluxObjectives></fbc:objective></fbc:listOfObjectives>
 </model></sbml>
-"""  # noqa: E501
+"""
 
 
 @pytest.fixture

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hvi_framework.arrays import EPS, Array, Matrix, Shape, norm
+from hvi_framework.linalg.fill import operations
+from hvi_framework.linalg.sums import MatrixSum
 from hvi_framework.operators.base import Operator
 from hvi_framework.problem import Inclusion, Problem
 from hvi_framework.resolvents.base import ConvexSet, Resolvent
@@ -16,21 +18,35 @@ from hvi_framework.resolvents.sets import Box
 _ROUNDING = 200 * EPS
 #: Alternating projections between sets that meet at a fair angle reach rounding in this many.
 _SWEEPS = 300
+#: Factorising costs up to this for each unknown of a signal, and 20 times more for a small image.
+_NARROW = 200
 
 
 def one_level(problem: Problem, shape: Shape) -> Inclusion | None:
     """A quadratic plus resolvents whose zeros answer the problem, or None if none is known."""
     lower, upper = problem.lower, problem.upper
-    if not _is_quadratic(lower.operator):
+    if not is_quadratic(lower.operator):
         return None
     if upper is None:
         return lower
     if not upper.resolvents and lower.operator.strong_monotonicity > 0:
         return lower  # which has one zero
-    if not (_is_quadratic(upper.operator) and all(each.is_set for each in lower.resolvents)):
+    if not (is_quadratic(upper.operator) and all(each.is_set for each in lower.resolvents)):
         return None
     sets = _solutions(lower, upper, np.zeros(shape))
     return None if sets is None else upper + Inclusion(resolvents=lower.resolvents + sets)
+
+
+def is_narrow(inclusion: Inclusion, shape: Shape) -> bool:
+    """Whether the unknowns form a chain, as those of a signal do.
+
+    A step carries news one link along it, while a factorisation costs no more than some steps.
+    """
+    size = math.prod(shape)
+    grams = tuple((1.0, part.composition[1]) for part in inclusion.resolvents if part.composition)
+    hessian = inclusion.operator.jacobian(np.zeros(shape))
+    whole = MatrixSum.combine([(1.0, hessian), (1.0, MatrixSum(size, grams=grams))])
+    return whole.is_sparse and operations(whole) <= _NARROW * size
 
 
 def diagonal(hessian: Matrix) -> Array | None:
@@ -41,7 +57,8 @@ def diagonal(hessian: Matrix) -> Array | None:
     return entries if is_diagonal else None
 
 
-def _is_quadratic(operator: Operator) -> bool:
+def is_quadratic(operator: Operator) -> bool:
+    """Whether it is the gradient of one, with a known Lipschitz constant."""
     return operator.is_affine and operator.is_gradient and operator.lipschitz is not None
 
 

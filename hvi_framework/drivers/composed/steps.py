@@ -1,6 +1,11 @@
-"""The primal-dual map, on one flat vector that can be relaxed and averaged in place."""
+"""The primal-dual map, on one flat vector that can be relaxed and averaged in place.
+
+Reference: the splitting of Yan (2018), with restarts to the average (Applegate et al., 2021) and
+a ratio of steps that balances the two residuals (Goldstein, Li and Yuan, 2015).
+"""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +25,16 @@ _SOFT = 0.03
 _FLAT = 1e-3
 #: Up to this many unknowns, a whole run takes less time than loading Numba.
 _COMPILED = 500
+#: The steps of one iteration, whose residuals and estimate cost up to a third as much again.
+_STEPS = 30
+#: A restart comes whenever the run has grown by this share.
+_GROWTH = 0.1
+#: Near its bound of 2, relaxation almost halves the steps. Averaging cancels the swings it adds.
+_RELAXATION = 1.95
+#: The error in x is about this many times the dual residual, and about as large as the primal one.
+_BALANCE = 80.0
+#: The power of the residuals' ratio by which a restart changes the steps, and the largest change.
+_DAMPING, _LARGEST_CHANGE = 0.3, 10.0
 
 
 class Residuals(NamedTuple):
@@ -100,9 +115,8 @@ class Steps:
             return
         from hvi_framework.drivers.composed.kernel import advance
 
-        for block in self._blocks:  # which a run has wrapped in its meter
-            if charge := getattr(block, "_charge", None):
-                charge(count)
+        for block in self._blocks:
+            block._charge(count)
         scale = self._terms[0].scale ** 2 / _COUPLING
         advance(self._model, state, total, count, relaxation, 1 / self.weight, scale)
 
@@ -165,3 +179,34 @@ class Steps:
         duals *= shrink
         self._pull(duals, pull)
         self.weight = weight
+
+
+def restarted(steps: Steps, x0: Array) -> Iterator[tuple[Array, Residuals, Array]]:
+    """The point, its residuals and its multipliers after each iteration, without end."""
+    state, done = steps.start(x0), 0
+    move, average_move = np.empty((2, state.size))
+    while True:
+        iterations, average = max(1, int(_GROWTH * done)), np.zeros(state.size)
+        relaxation = _RELAXATION - steps.lipschitz / steps.weight / 2
+        for _ in range(iterations):
+            steps.advance(state, average, _STEPS, relaxation)
+            x = steps.step(state, move).copy()
+            residuals = steps.residuals(x, state, move)
+            yield x, residuals, steps.multipliers(state, move)
+        done += iterations
+        average /= iterations * _STEPS
+        x = steps.step(average, average_move).copy()
+        if steps.length(average_move) < steps.length(move):
+            state, move, average_move = average, average_move, move
+            residuals = steps.residuals(x, state, move)
+        state += move
+        steps.reweigh(state, max(steps.lipschitz, steps.weight * _change(residuals)))
+
+
+def _change(residuals: Residuals) -> float:
+    """The factor on the dual steps, and divisor of the primal one, that evens the residuals."""
+    force, curvature, distance, _ = residuals
+    if not (force or distance):
+        return 1.0
+    change: float = (_BALANCE * distance * curvature / force) ** _DAMPING if force else math.inf
+    return min(max(change, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)

@@ -18,10 +18,9 @@ class Advice:
         """That for the user's own problem, before it gains copies or models."""
         lower = problem.lower
         sets = [r for r in lower.resolvents + (problem.upper or Inclusion()).resolvents if r.is_set]
-        terms = [term for _, term in lower.operator._affine_terms]
         return cls(
-            any(not each._is_programme and each.is_bounded for each in lower.resolvents),
-            lower.operator.is_affine and any(not hasattr(term, "_fit") for term in terms),
+            any(not each._form.is_costly and each.is_bounded for each in lower.resolvents),
+            lower.operator.is_affine and bool(lower.operator._form.others),
             not all(each.is_polyhedral for each in sets),
         )
 

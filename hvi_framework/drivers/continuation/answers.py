@@ -10,9 +10,9 @@ from hvi_framework.arrays import EPS, Array
 from hvi_framework.check.verdict import Check, Verdict
 from hvi_framework.drivers.continuation.paths.ends import End
 from hvi_framework.drivers.continuation.paths.progress import Estimate, IllConditioned
-from hvi_framework.drivers.continuation.preparation.levels import is_nonconvex
 from hvi_framework.drivers.continuation.preparation.operators import NotMonotone
 from hvi_framework.drivers.continuation.solver import SubproblemSolver
+from hvi_framework.drivers.subproblems import is_nonconvex
 from hvi_framework.errors import Diverged, Stalled
 from hvi_framework.problem import Problem
 

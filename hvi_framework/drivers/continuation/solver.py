@@ -204,9 +204,7 @@ def with_true_dual(inclusion: Inclusion, x: Array, dual: Array | None = None) ->
 
 def _nonlinear_slope(operator: Operator) -> float:
     """The Lipschitz constant of those terms whose Jacobians may come from differences."""
-    if terms := getattr(operator, "terms", None):
-        return float(sum(weight * _nonlinear_slope(term) for weight, term in terms))
-    return 0.0 if operator.is_affine else operator.lipschitz or 0.0
+    return sum(w * (term.lipschitz or 0.0) for w, term in operator._summands if not term.is_affine)
 
 
 def _unit_map(inclusion: Inclusion) -> FixedPointMap:

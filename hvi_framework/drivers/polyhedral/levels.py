@@ -6,16 +6,19 @@ from scipy import sparse
 
 from hvi_framework.arrays import Array, Matrix, Shape
 from hvi_framework.errors import Diverged
-from hvi_framework.linalg.sums import MatrixSum
+from hvi_framework.linalg.sums import MatrixSum, Terms, row_counts
 from hvi_framework.operators.base import Operator
 from hvi_framework.operators.estimates import guarded
 from hvi_framework.polyhedra.constraints import Constraints, as_sparse
 from hvi_framework.polyhedra.fields import Curve, Field
 from hvi_framework.problem import Inclusion
-from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent
+from hvi_framework.resolvents.base import Resolvent
+from hvi_framework.resolvents.forms import PolyhedralTerms
 
 #: A Jacobian that only gives products is made a matrix up to this many unknowns.
 _MATRIX_FREE_UNKNOWNS = 1000
+#: ``AᵀA`` is formed if it has at most this many entries, plus this many for each one of ``A``.
+_FEW_ENTRIES, _GROWTH = 100_000, 10
 
 
 @attrs.frozen(eq=False)
@@ -30,12 +33,20 @@ class Level:
         Its strong monotonicity, as far as that is known.
     terms, others
         The resolvents that offer sparse data, and those that do not.
+    fits
+        Each ``weight · AᵀA`` with long rows, which ``field`` leaves out.
     """
 
     field: Field | None
     modulus: float
     terms: PolyhedralTerms
     others: tuple[Resolvent, ...]
+    fits: Terms = ()
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the operator is a linear cost."""
+        return self.field is not None and self.field.is_constant and not self.fits
 
     @property
     def is_affine(self) -> bool:
@@ -46,7 +57,7 @@ class Level:
     def is_only_a_set(self) -> bool:
         """Whether every point of the level's polyhedron is a solution."""
         field, terms = self.field, self.terms
-        is_constant = field is not None and field.is_constant and not field.offset.any()
+        is_constant = field is not None and self.is_constant and not field.offset.any()
         is_penalized = np.any(terms.absolute) or np.any(terms.entropy) or terms.absolute_rows
         return is_constant and not is_penalized
 
@@ -59,14 +70,15 @@ class Level:
 def prepare(inclusion: Inclusion, x: Array) -> Level:
     """The data of a level. ``x`` gives the shape, and a place to ask for a Jacobian."""
     total, others = PolyhedralTerms(Constraints.of(x.size), np.zeros(x.size), np.zeros(x.size)), []
-    for resolvent in inclusion.resolvents:
-        if terms := resolvent._polyhedral_terms(x.shape):
+    # The rows of an ℓ₁ ball come last, as they do in the check.
+    for resolvent in sorted(inclusion.resolvents, key=lambda each: each._form.radius is not None):
+        if terms := resolvent._form.lifted_terms(x.shape):
             total += terms
         else:
             others.append(resolvent)
     operator = inclusion.operator
-    field = _field(operator, total.constraints.clip(x.ravel()).reshape(x.shape))
-    return Level(field, operator.strong_monotonicity, total, tuple(others))
+    field, fits = _field(operator, total.constraints.clip(x.ravel()).reshape(x.shape))
+    return Level(field, operator.strong_monotonicity, total, tuple(others), fits)
 
 
 def has_jacobian(operator: Operator, x: Array) -> bool:
@@ -81,16 +93,27 @@ def has_jacobian(operator: Operator, x: Array) -> bool:
     )
 
 
-def _field(operator: Operator, x: Array) -> Field | None:
+def _field(operator: Operator, x: Array) -> tuple[Field | None, Terms]:
     if operator.why_not_monotone() is not None or not has_jacobian(operator, x):
-        return None
+        return None, ()
     shape: Shape = x.shape
     if operator.is_affine:
-        offset = operator(np.zeros(shape)).ravel()
-        return Field(_stored(operator.jacobian(x)), offset, operator.is_gradient)
+        offset, matrix = operator(np.zeros(shape)).ravel(), MatrixSum.of(operator.jacobian(x))
+        fits = (
+            matrix.grams if matrix.is_explicit and any(_is_long(a) for _, a in matrix.grams) else ()
+        )
+        matrix = MatrixSum(x.size, matrix.terms, shift=matrix.shift) if fits else matrix
+        return Field(_stored(matrix), offset, operator.is_gradient), fits
     value, jacobian = guarded(operator, shape), guarded(operator.jacobian, shape)
     curve = Curve(lambda y: value(y).ravel(), lambda y: _stored(jacobian(y)))
-    return Field(sparse.csr_array((x.size, x.size)), np.zeros(x.size), operator.is_gradient, curve)
+    return attrs.evolve(
+        Field.constant(np.zeros(x.size)), is_symmetric=operator.is_gradient, curve=curve
+    ), ()
+
+
+def _is_long(factor: Matrix) -> bool:
+    counts = row_counts(factor)
+    return bool(min(counts @ counts, factor.shape[1] ** 2) > _FEW_ENTRIES + _GROWTH * counts.sum())
 
 
 def _stored(jacobian: Matrix) -> Matrix:

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hvi_framework.arrays import Array, Matrix, magnitude
+from hvi_framework.arrays import Array, magnitude
 from hvi_framework.drivers.polyhedral.levels import Level
 from hvi_framework.errors import Stalled
 from hvi_framework.polyhedra.certificates import EmptySet, refuse_empty, renumbered
-from hvi_framework.polyhedra.constraints import Constraints, submatrix
+from hvi_framework.polyhedra.constraints import Constraints, as_sparse, submatrix
 from hvi_framework.polyhedra.fields import Field, smoothing
 from hvi_framework.polyhedra.monotone import monotone_optima
 from hvi_framework.polyhedra.optima import Optima
 from hvi_framework.polyhedra.reduction import without_singletons
 from hvi_framework.polyhedra.vertices import linear_optima
-from hvi_framework.resolvents.base import PolyhedralTerms
+from hvi_framework.resolvents.forms import PolyhedralTerms
 
 
 def narrow(level: Level, below: Optima | None, ties: float, is_checked: bool = False) -> Optima:
@@ -72,16 +72,25 @@ def _solutions(
         shift = smoothing(hint[:size])
         field = field + Field.entropy(entropy, shift)
 
-    # Where y may have either sign, |y| = y + 2 m for the least m with m ≥ 0 and y + m ≥ 0.
+    for weight, factor in level.fits:  # each gets new unknowns r = A x
+        count, rows = factor.shape[0], as_sparse(factor)
+        blocks = [rows, sparse.csr_array((count, region.auxiliary)), -sparse.eye_array(count)]
+        curvatures = np.append(np.zeros(region.size), np.full(count, weight))
+        region = region.widened(region.size, count)
+        region = region.with_rows(sparse.hstack(blocks, format="csr"), *np.zeros((2, count)))
+        squares = Field(sparse.diags_array(curvatures, format="csr"), 0 * curvatures, True)
+        field = field.padded(region.size) + squares
+        if hint is not None:
+            hint = np.append(hint, rows @ hint[:size])
     for weights, rows in level.terms.absolute_rows:
         cost = np.concatenate([weights @ rows, np.zeros(region.auxiliary), 2 * weights])
-        region = _with_negative_parts(region, rows)
+        region = region.with_negative_parts(rows)
         field = field.padded(region.size) + Field.constant(cost)
         if hint is not None:
             hint = np.append(hint, np.maximum(-(rows @ hint[:size]), 0))
     either = np.flatnonzero((absolute > 0) & (region.lower[:size] < 0) & (region.upper[:size] > 0))
     signs = np.where(region.upper[:size] > 0, 1.0, -1.0)
-    split = _with_negative_parts(region, sparse.eye_array(size, format="csr")[either])
+    split = region.with_negative_parts(sparse.eye_array(size, format="csr")[either])
     cost = np.concatenate([signs * absolute, np.zeros(region.auxiliary), 2 * absolute[either]])
     field = field.padded(split.size) + Field.constant(cost)
     if hint is not None:
@@ -102,19 +111,6 @@ def _solutions(
     blur = 10 * shift * math.sqrt(size)
     return attrs.evolve(
         found, error=found.error + blur / magnitude(found.x[:size]), blur=found.blur + blur
-    )
-
-
-def _with_negative_parts(region: Constraints, rows: Matrix) -> Constraints:
-    """With an auxiliary variable for the negative part of each entry of ``rows · x``."""
-    count, size = rows.shape[0], region.size
-    if not count:
-        return region
-    wide = region.widened(size, count)
-    wide.lower[size : wide.size] = 0
-    blocks = [rows, sparse.csr_array((count, region.auxiliary)), sparse.eye_array(count)]
-    return wide.with_rows(
-        sparse.hstack(blocks, format="csr"), np.zeros(count), np.full(count, np.inf)
     )
 
 

@@ -16,7 +16,7 @@ from hvi_framework.polyhedra.hull import movable
 from hvi_framework.polyhedra.optima import TIE, Optima, Prices
 from hvi_framework.polyhedra.ranges import ranges
 from hvi_framework.problem import Problem, starting
-from hvi_framework.resolvents.base import PolyhedralTerms
+from hvi_framework.resolvents.forms import PolyhedralTerms
 from hvi_framework.resolvents.polyhedra import LinearSet
 
 
@@ -31,7 +31,7 @@ class SolutionSet(LinearSet):
     def shape(self) -> Shape:
         return self._shape
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms:
+    def _rows(self, shape: Shape) -> PolyhedralTerms:
         return PolyhedralTerms(self._optima.constraints, origins=(self._optima,))
 
     def _shaped(self, values: Array) -> Array:

@@ -71,11 +71,12 @@ def face_error(limit: Candidate, lower: Inclusion, upper: Inclusion, accuracy: f
     if joint is None or limit.dual is None or limit.dual_error is None:
         return 0.0
     (short, long), error = _steps(limit, lower, upper), limit.error + accuracy / 100
-    arrays = limit.x, limit.dual, limit.dual_error
-    pieces = (([(joint, each)] if joint.is_polyhedral else joint._pieces(each)) for each in arrays)
-    return sum(
-        long / short * off_face(block, point, dual, error, norm(dual_error), short)
-        for (block, point), (_, dual), (_, dual_error) in zip(*pieces, strict=True)
+    blocks = [(joint, limit.x.shape)] if joint.is_polyhedral else joint._form.blocks
+    ends = np.cumsum([math.prod(shape) for _, shape in blocks], dtype=int)[:-1]
+    pieces = (np.split(each.ravel(), ends) for each in (limit.x, limit.dual, limit.dual_error))
+    return (long / short) * sum(
+        off_face(block, x.reshape(shape), dual.reshape(shape), error, norm(doubt), short)
+        for (block, shape), x, dual, doubt in zip(blocks, *pieces, strict=False)
         if block.is_polyhedral
     )
 

@@ -12,9 +12,8 @@ import attrs
 import numpy as np
 
 from hvi_framework.arrays import EPS, Array, magnitude, norm
-from hvi_framework.drivers.continuation.preparation.levels import strength
 from hvi_framework.drivers.continuation.solver import Solution, SubproblemSolver, with_true_dual
-from hvi_framework.drivers.subproblems import regularized
+from hvi_framework.drivers.subproblems import regularized, strength
 from hvi_framework.errors import Diverged
 from hvi_framework.inner.base import InnerState
 from hvi_framework.inner.normal_map import Linearization, NormalMap

@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from hvi_framework.arrays import Array, magnitude, norm
-from hvi_framework.drivers.continuation.preparation.levels import domain_of, strength
-from hvi_framework.drivers.subproblems import into_domain
+from hvi_framework.drivers.continuation.preparation.levels import domain_of
+from hvi_framework.drivers.subproblems import into_domain, strength
 from hvi_framework.errors import Diverged
 from hvi_framework.problem import Inclusion
 

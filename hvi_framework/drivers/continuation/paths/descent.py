@@ -16,7 +16,7 @@ from hvi_framework.drivers.continuation.paths.progress import (
     finished,
     unbounded_selection,
 )
-from hvi_framework.drivers.continuation.preparation.levels import strength
+from hvi_framework.drivers.subproblems import strength
 from hvi_framework.operators.affine import Pull
 from hvi_framework.operators.base import Operator
 from hvi_framework.problem import Inclusion

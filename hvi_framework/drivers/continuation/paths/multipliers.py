@@ -15,9 +15,9 @@ from hvi_framework.drivers.continuation.acceptance.candidates import Verdict
 from hvi_framework.drivers.continuation.acceptance.verdicts import confirm
 from hvi_framework.drivers.continuation.paths.progress import INEXACT, Estimate, Remainder
 from hvi_framework.drivers.continuation.paths.rounds import finest_pull
-from hvi_framework.drivers.continuation.preparation.levels import near, strength
+from hvi_framework.drivers.continuation.preparation.levels import near
 from hvi_framework.drivers.continuation.solver import SubproblemSolver
-from hvi_framework.drivers.subproblems import regularized
+from hvi_framework.drivers.subproblems import regularized, strength
 from hvi_framework.errors import Stalled
 from hvi_framework.inner.base import InnerState
 from hvi_framework.problem import Inclusion

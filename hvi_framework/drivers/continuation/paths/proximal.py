@@ -8,8 +8,9 @@ from hvi_framework.drivers.continuation.acceptance.candidates import Verdict
 from hvi_framework.drivers.continuation.acceptance.lower_level import finest_weight, proximal_step
 from hvi_framework.drivers.continuation.acceptance.verdicts import confirm
 from hvi_framework.drivers.continuation.paths.progress import INEXACT, Estimate, Monitor, Remainder
-from hvi_framework.drivers.continuation.preparation.levels import near, strength
+from hvi_framework.drivers.continuation.preparation.levels import near
 from hvi_framework.drivers.continuation.solver import SubproblemSolver
+from hvi_framework.drivers.subproblems import strength
 from hvi_framework.inner.base import InnerState
 from hvi_framework.problem import Inclusion
 

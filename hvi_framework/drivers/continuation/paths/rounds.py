@@ -16,10 +16,10 @@ from hvi_framework.drivers.continuation.paths.progress import (
     unbounded_selection,
 )
 from hvi_framework.drivers.continuation.paths.tikhonov import follow_path
-from hvi_framework.drivers.continuation.preparation.levels import near, strength
+from hvi_framework.drivers.continuation.preparation.levels import near
 from hvi_framework.drivers.continuation.preparation.operators import NotMonotone
 from hvi_framework.drivers.continuation.solver import SubproblemSolver
-from hvi_framework.drivers.subproblems import regularized
+from hvi_framework.drivers.subproblems import regularized, strength
 from hvi_framework.errors import Stalled
 from hvi_framework.problem import Inclusion
 

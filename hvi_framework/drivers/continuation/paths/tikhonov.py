@@ -14,9 +14,9 @@ from hvi_framework.drivers.continuation.paths.extrapolation import (
     interpolate,
 )
 from hvi_framework.drivers.continuation.paths.progress import Estimate, Monitor
-from hvi_framework.drivers.continuation.preparation.levels import near, strength
+from hvi_framework.drivers.continuation.preparation.levels import near
 from hvi_framework.drivers.continuation.solver import SubproblemSolver
-from hvi_framework.drivers.subproblems import regularized
+from hvi_framework.drivers.subproblems import regularized, strength
 from hvi_framework.errors import Diverged
 from hvi_framework.inner.base import InnerState
 from hvi_framework.metrics.residuals import natural_residual
@@ -59,7 +59,7 @@ def follow_path(
     points: list[PathPoint] = []
     states: list[PathPoint] = []
     start, end = InnerState(x), None
-    has_rows = check or (lower.joint and lower.joint._polyhedral_terms(x.shape))
+    has_rows = check or (lower.joint and lower.joint._form.terms(x.shape))
     if has_rows and is_piecewise_linear(lower, upper):
         end = End(check or Check(lower, upper))
     while True:

@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from hvi_framework.arrays import EPS, Array, magnitude, norm, point
+from hvi_framework.arrays import Array, point
 from hvi_framework.drivers.continuation.preparation.assumptions import ProductsOnly
 from hvi_framework.drivers.continuation.preparation.operators import measure_operator
 from hvi_framework.drivers.continuation.preparation.resolvents import measure_resolvent
-from hvi_framework.drivers.subproblems import calibrate, into_domain
-from hvi_framework.inner.normal_map import natural_step
+from hvi_framework.drivers.subproblems import calibrate, into_domain, is_nonconvex
 from hvi_framework.linalg.fill import fills_in, operations
 from hvi_framework.linalg.sums import MatrixSum
 from hvi_framework.operators.estimates import Map
@@ -24,13 +23,6 @@ from hvi_framework.resolvents.splitting import primal_part
 _MAX_PRODUCTS = 2500
 #: unless that takes more operations than this, which is an hour's work.
 _MAX_OPERATIONS = 1e13
-
-
-def is_nonconvex(upper: Inclusion | None) -> bool:
-    """Whether the level is the gradient of a function that is known not to be convex."""
-    return (
-        upper is not None and bool(upper.operator.why_not_monotone()) and upper.operator.is_gradient
-    )
 
 
 def with_domain_last(lower: Inclusion) -> Inclusion:
@@ -79,32 +71,5 @@ def prepare(
 
 def near(level: Inclusion, x: Array, rng: np.random.Generator) -> Inclusion:
     """The level with its local constants measured at ``x``."""
-    again = None if level.operator.is_affine else getattr(level.operator, "near", None)
-    return level if again is None else Inclusion(again(x, rng), level.resolvents)
-
-
-def strength(level: Inclusion, x: Array) -> float:
-    """The size of a level near ``x``, in its own units per unit of ``x``."""
-    value, lipschitz = level.forward(x), level.operator.lipschitz or 0.0
-    for resolvent in level.resolvents:
-        if not resolvent.is_set:
-            step = 1e-6 * natural_step(lipschitz, x, value)
-            value = max(value, _subgradient(resolvent, x, step), key=norm)
-    return 1 / natural_step(lipschitz, x, value)
-
-
-def _subgradient(penalty: Resolvent, x: Array, step: float) -> Array:
-    """One near ``x``, from a step that is neither lost in rounding nor too long."""
-    unit = magnitude(x)
-    if penalty.composition is not None:
-        outer, matrix = penalty.composition
-        # Differences annihilate a constant, and their transposes nearly so.
-        uneven = x.ravel() + unit / x.size**0.5 * np.random.default_rng(0).standard_normal(x.size)
-        return np.asarray(matrix.T @ _subgradient(outer, matrix @ uneven, step))
-    shifted = penalty.resolve(x + unit / x.size**0.5, EPS**2 * step)
-    for _ in range(6):
-        move = shifted - penalty.resolve(shifted, step)
-        if 1e-11 * unit < norm(move) < 1e-3 * unit:
-            return move / step
-        step *= 1e-4 if norm(move) > 1e-7 * unit else 1e4
-    return np.zeros_like(x)
+    operator = level.operator if level.operator.is_affine else level.operator._near(x, rng)
+    return level if operator is level.operator else Inclusion(operator, level.resolvents)

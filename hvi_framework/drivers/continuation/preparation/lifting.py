@@ -16,7 +16,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from hvi_framework.arrays import Array, Matrix, Shape
-from hvi_framework.drivers.continuation.preparation.levels import domain_of, near, strength
+from hvi_framework.drivers.continuation.preparation.levels import domain_of, near
+from hvi_framework.drivers.subproblems import strength
 from hvi_framework.linalg.sums import MatrixSum, dense
 from hvi_framework.linalg.systems import DENSE_UNKNOWNS
 from hvi_framework.operators.base import Operator
@@ -165,7 +166,7 @@ class _Coupled(Operator):
         image[: math.prod(self.block)] += self.inner(_first(x, self.block)).ravel()
         return image
 
-    def near(self, x: Array, rng: np.random.Generator) -> "_Coupled":
+    def _near(self, x: Array, rng: np.random.Generator) -> "_Coupled":
         inner = near(Inclusion(self.inner), _first(x, self.block), rng).operator
         return attrs.evolve(self, inner=inner)
 

@@ -20,7 +20,7 @@ from hvi_framework.linalg.dense import one_thread
 from hvi_framework.linalg.sums import MatrixSum, dense
 from hvi_framework.linalg.systems import DENSE_UNKNOWNS
 from hvi_framework.operators.affine import Affine
-from hvi_framework.operators.base import Operator, Weighted
+from hvi_framework.operators.base import Operator, OperatorForm
 from hvi_framework.operators.estimates import Map, coarse_noise, estimate_lipschitz
 from hvi_framework.operators.wrapper import Wrapper
 
@@ -93,16 +93,16 @@ class MeasuredOperator(Wrapper):
         return self.precision * self._size if self.precision > EPS else 0.0
 
     @property
-    def _affine_terms(self) -> tuple[Weighted, ...]:
+    def _form(self) -> OperatorForm:
         if self.model is None or self.inner.is_affine:
-            return self.inner._affine_terms
-        return ((1.0, Affine(*self.model.on_span(), _terms=self.model.terms)),)
+            return self.inner._form
+        return Affine(*self.model.on_span(), _terms=self.model.terms)._form
 
     @property
     def _size(self) -> float:
         return norm(self.center_value) + self.slope * magnitude(self.center)
 
-    def near(self, x: Array, rng: np.random.Generator) -> "MeasuredOperator":
+    def _near(self, x: Array, rng: np.random.Generator) -> "MeasuredOperator":
         """The same operator, measured at another point."""
         x = self.inside(x)
         if self.slope and np.array_equal(x, self.center):
@@ -174,7 +174,7 @@ def measure_operator(
     refuted: Set[str],
 ) -> MeasuredOperator:
     """The operator with its slope, its precision and a Jacobian, making no refuted assumption."""
-    found = MeasuredOperator(operator, level, inside, x, operator(x)).near(x, rng)
+    found = MeasuredOperator(operator, level, inside, x, operator(x))._near(x, rng)
     if not operator.is_affine and found._size and (noise := coarse_noise(operator, x, inside, rng)):
         # The noise is sampled some way off, where a flat operator is far steeper than here.
         precision = noise / max(found._size, estimate_lipschitz(operator, x, inside, rng, 100.0))

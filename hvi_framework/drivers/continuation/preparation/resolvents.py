@@ -6,13 +6,14 @@ from collections.abc import Set
 import attrs
 import numpy as np
 
-from hvi_framework.arrays import Array, Matrix, Shape, magnitude, norm
+from hvi_framework.arrays import Array, Matrix, magnitude, norm
 from hvi_framework.drivers.continuation.preparation.assumptions import Refuted
 from hvi_framework.linalg.jacobians import ResolventJacobian, structured
 from hvi_framework.linalg.sums import dense
 from hvi_framework.linalg.systems import DENSE_UNKNOWNS
 from hvi_framework.operators.estimates import Map
-from hvi_framework.resolvents.base import PolyhedralTerms, Resolvent, Scaled
+from hvi_framework.resolvents.base import Resolvent, Scaled
+from hvi_framework.resolvents.forms import Form
 from hvi_framework.resolvents.sets import Box
 
 #: The spacing of differences, and how far from the point they are taken, relative to its size.
@@ -43,13 +44,12 @@ class MeasuredResolvent(Scaled):
     def is_polyhedral(self) -> bool:
         return self.inner.is_polyhedral or self.assumption is not None
 
-    def _polyhedral_terms(self, shape: Shape) -> PolyhedralTerms | None:
-        return (self.box or self.inner)._polyhedral_terms(shape)
-
     @property
-    def resolution(self) -> float:
-        """The usual short spacing, once differences along every coordinate were needed."""
-        return _PROBES[1][0] if self._last else 0.0
+    def _form(self) -> Form:
+        form = self.inner._form
+        # The usual short spacing counts once differences along every coordinate were needed.
+        resolution = _PROBES[1][0] if self._last else 0.0
+        return attrs.evolve(form, terms=(self.box or self.inner)._form.terms, resolution=resolution)
 
     def jacobian(self, x: Array, step: float = 1.0) -> Matrix | None:
         matrix = self.inner.jacobian(x, step)

@@ -9,7 +9,7 @@ from itertools import chain
 import attrs
 
 from hvi_framework.arrays import Array, magnitude
-from hvi_framework.check.statement import MAX_UNKNOWNS
+from hvi_framework.check.fields import MAX_UNKNOWNS
 from hvi_framework.check.verdict import Check
 from hvi_framework.drivers.continuation.acceptance.candidates import Verdict
 from hvi_framework.drivers.continuation.acceptance.verdicts import confirm
@@ -27,14 +27,13 @@ from hvi_framework.drivers.continuation.paths.tikhonov import follow_path
 from hvi_framework.drivers.continuation.preparation.assumptions import Refuted
 from hvi_framework.drivers.continuation.preparation.levels import (
     domain_of,
-    is_nonconvex,
     prepare,
     with_domain_last,
 )
 from hvi_framework.drivers.continuation.preparation.lifting import lift
 from hvi_framework.drivers.continuation.preparation.operators import NotMonotone
 from hvi_framework.drivers.continuation.solver import SubproblemSolver
-from hvi_framework.drivers.subproblems import into_domain, regularized
+from hvi_framework.drivers.subproblems import into_domain, is_nonconvex, regularized
 from hvi_framework.errors import Diverged, InputError, Stalled
 from hvi_framework.inner.base import InnerState
 from hvi_framework.linalg.systems import DENSE_UNKNOWNS

@@ -1,0 +1,1 @@
+"""The route of ``auto`` for large fits and penalties on a polyhedron."""

@@ -1,0 +1,1 @@
+"""The route of ``auto`` for a black box on a polyhedron."""

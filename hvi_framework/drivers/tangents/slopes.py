@@ -1,0 +1,148 @@
+"""The tangent of a black box, from its values at points of its polyhedron.
+
+The Jacobian of a monotone map has the same range as its transpose. So if the values stay in a
+subspace, the map depends only on the coordinates of the point in that subspace. Long differences
+give the subspace to rounding level, and few short ones give the slopes within it.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import attrs
+import numpy as np
+from scipy import linalg
+
+from hvi_framework.arrays import EPS, Array, magnitude, norm
+from hvi_framework.operators.affine import Affine, LeastSquares
+from hvi_framework.operators.base import Operator
+from hvi_framework.operators.estimates import Map
+from hvi_framework.operators.linear import Linear
+
+#: There are this many more differences than unknown slopes, so that a misfit can show.
+_SPARE = 8
+#: The most differences, and the most entries of the matrix that holds them.
+_MAX_PROBES, _MAX_ENTRIES = 3000, 20_000_000
+#: A singular value is the rounding of a zero below the first multiple of the values' rounding
+#: error, and real above the second. One between the two leaves the rank open.
+_NOISE, _SIGNAL = 30.0, 1e6
+#: Short differences are about this share of the point.
+_SHORT = 1e-6
+#: The slopes must be known to this share of the least of them, or a flat direction could hide.
+_DOUBT = 0.1
+#: An entry follows the tangent if it departs from it by less than this share of its change.
+_MISFIT = 1e-2
+
+
+@attrs.frozen(eq=False)
+class Subspace:
+    """Orthonormal columns that span a map's changes, their relative error, and the samples."""
+
+    basis: Array
+    error: float
+    points: Array
+    values: Array
+
+    @classmethod
+    def of(cls, f: Map, samples: Iterator[Array]) -> "Subspace | None":
+        """None if the rank is too high, or is not clear."""
+        points, values, count = list[Array](), list[Array](), 2 * _SPARE
+        while True:
+            points += islice(samples, 2 * count - len(points))
+            values += map(f, points[len(values) :])
+            table, count = np.array(values).T, len(values)
+            changes = table - table.mean(axis=1, keepdims=True)
+            left, sizes, _ = linalg.svd(changes, full_matrices=False, check_finite=False)
+            noise = EPS * norm(table)
+            rank = np.count_nonzero(sizes > _NOISE * noise)
+            if rank + _SPARE <= count:
+                least, used = sizes[:rank].min(initial=np.inf), slice(2 * (rank + _SPARE))
+                found = cls(left[:, :rank], noise / least, np.array(points[used]).T, table[:, used])
+                return found if least >= _SIGNAL * noise else None
+            if count > _MAX_PROBES or 2 * table.size > _MAX_ENTRIES:
+                return None
+
+
+@attrs.frozen(eq=False)
+class Tangent:
+    """``F(y) ≈ value + images · (coordinates · (y − x))`` on the polyhedron.
+
+    Attributes
+    ----------
+    misfit
+        How far each entry may depart from that, for a unit change of the coordinates.
+    blur
+        The length by which the misfit of the differences may move a solution.
+    """
+
+    x: Array
+    value: Array
+    coordinates: Array
+    images: Array
+    misfit: Array
+    blur: float
+
+    @classmethod
+    def at(cls, f: Map, x: Array, subspace: Subspace) -> "Tangent | None":
+        """None unless the map is affine, or smooth and strictly monotone in the subspace."""
+        value, moves = f(x), subspace.points - x[:, None]
+        tangent, residual = cls._fitted(x, value, subspace, moves, subspace.values - value[:, None])
+        if residual <= _NOISE * EPS * norm(subspace.values):
+            return tangent
+        # Of different lengths, so that a kink close by does not pass for a slope.
+        shares = np.linspace(0.2, 1, moves.shape[1]) * _SHORT * magnitude(x)
+        moves = moves * np.minimum(shares / np.linalg.norm(moves, axis=0), 1)
+        changes = np.array([f(x + move) - value for move in moves.T]).T
+        tangent, residual = cls._fitted(x, value, subspace, moves, changes)
+        least = linalg.eigvalsh(tangent._symmetric).min(initial=np.inf)
+        if not norm(tangent.misfit) < _DOUBT * least < np.inf:
+            return None
+        return attrs.evolve(tangent, blur=residual / least)
+
+    @classmethod
+    def _fitted(
+        cls, x: Array, value: Array, subspace: Subspace, moves: Array, changes: Array
+    ) -> tuple["Tangent", float]:
+        """By least squares, in the part of the subspace that the moves reach; and the residual."""
+        left, sizes, right = linalg.svd(subspace.basis.T @ moves, full_matrices=False)
+        noise = subspace.error * norm(moves) + EPS * magnitude(x) * moves.shape[1] ** 0.5
+        kept = sizes > _NOISE * noise
+        sizes, right = sizes[kept], right[kept]
+        projected = changes @ right.T
+        residuals = np.linalg.norm(changes - projected @ right, axis=1)
+        misfit = (residuals + EPS * abs(value)) / sizes.min(initial=np.inf)
+        coordinates = (subspace.basis @ left[:, kept]).T
+        return cls(x, value, coordinates, projected / sizes, misfit, 0.0), norm(residuals)
+
+    @property
+    def _symmetric(self) -> Array:
+        slopes: Array = self.coordinates @ self.images
+        return (slopes + slopes.T) / 2
+
+    def operator(self) -> Operator | None:
+        """A monotone affine operator with the tangent's solutions; None if there is none."""
+        slopes, doubt = self.coordinates @ self.images, _NOISE * norm(self.misfit)
+        curvatures, axes = linalg.eigh(self._symmetric)
+        if curvatures.min(initial=0.0) < -doubt:
+            return None
+        is_real = curvatures > (0.0 if self.blur else doubt)
+        rows = (axes * np.sqrt(abs(curvatures)))[:, is_real].T @ self.coordinates
+        skew = (slopes - slopes.T) / 2
+        if norm(skew) <= doubt and is_real.all():
+            cost = Linear(self.value)
+            return cost + LeastSquares(rows, rows @ self.x) if rows.size else cost
+        if self.x.size**2 > _MAX_ENTRIES:
+            return None
+        turns = self.coordinates.T @ skew @ self.coordinates
+        matrix = rows.T @ rows + (turns - turns.T) / 2
+        return Affine(matrix, self.value - matrix @ self.x, _terms=abs(matrix) @ abs(self.x))
+
+    def holds_towards(self, f: Map, y: Array) -> bool:
+        """Whether every entry of the map follows the tangent over a short step towards ``y``."""
+        move = (y - self.x) * min(10 * _SHORT * magnitude(self.x) / (norm(y - self.x) or 1.0), 1.0)
+        shift = self.coordinates @ move
+        change = self.images @ shift
+        rounding = EPS * (
+            abs(self.value) + abs(self.images) @ (abs(self.coordinates) @ abs(self.x))
+        )
+        allowed = _MISFIT * abs(change) + 10 * self.misfit * norm(shift) + _NOISE * rounding
+        return bool((abs(f(self.x + move) - self.value - change) <= allowed).all())
