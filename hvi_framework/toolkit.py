@@ -98,7 +98,7 @@ def linear_constraints(resolvent: Resolvent, shape: Shape) -> tuple[Matrix, Arra
     >>> linear_constraints(hvi.HalfSpace([1, 1], 3), (2,))[2]
     array([inf, inf,  3.])
     """
-    terms = resolvent._polyhedral_terms(shape) if resolvent.is_set else None
+    terms = resolvent._form.terms(shape) if resolvent.is_set else None
     if terms is None or terms.constraints.auxiliary:
         return None
     return terms.constraints.matrix, terms.constraints.lower, terms.constraints.upper
