@@ -17,6 +17,7 @@ from jax.extend import core
 
 from hvi_framework.arrays import Array
 from hvi_framework.errors import InputError
+from hvi_framework.operators.derivatives.degrees import degrees
 
 #: A program whose arrays have at most this many entries runs for less time than it takes to call,
 #: so it is compiled with these options, in a sixth of the time.
@@ -163,6 +164,7 @@ class Expander:
                     "jax.numpy in their place."
                 ) from error
             self._program, self._data = _abstracted(traced)
+        (self.degree,) = degrees(traced.jaxpr, [1])
         self._shape, self._runs = traced.out_avals[0].shape, dict[tuple[bool, int], Any]()
 
     def __call__(self, x: Array, weights: Array | None, directions: Array) -> list[Any]:

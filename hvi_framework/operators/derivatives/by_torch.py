@@ -1,5 +1,6 @@
 """Derivatives by PyTorch, which runs a callable as it stands and compiles nothing."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import RLock
@@ -69,6 +70,8 @@ def _derivatives(number: Any, inputs: list[Any], **options: bool) -> Any:
 
 class Expander:
     """One callable, for points of one shape."""
+
+    degree = math.inf
 
     def __init__(self, f: Callable[[Any], Any], x: Array, name: str) -> None:
         self._f, self._name = f, name

@@ -66,15 +66,22 @@ class Differentiable:
     def __reduce__(self) -> Any:
         return Differentiable, (self.f, self.library, self.name)
 
-    def __call__(self, x: Any, weights: Any = None, directions: Any = ()) -> Expansion:
-        """``weights`` is one number, or one for each value; ``directions`` has flat rows."""
-        x = np.array(x, np.float64)
+    def _expander(self, x: Array) -> Any:
         if x.shape not in self._expanders:
             module = import_module(f"{__package__}.by_{self.library}")
             self._expanders[x.shape] = module.Expander(self.f, x, self.name)
+        return self._expanders[x.shape]
+
+    def degree(self, shape: Shape) -> float:
+        """A bound on its degree if JAX sees that it is a polynomial, and otherwise infinity."""
+        return float(self._expander(np.zeros(shape)).degree)
+
+    def __call__(self, x: Any, weights: Any = None, directions: Any = ()) -> Expansion:
+        """``weights`` is one number, or one for each value; ``directions`` has flat rows."""
+        x = np.array(x, np.float64)
         directions = np.asarray(directions, np.float64).reshape(-1, x.size)
         weights = None if weights is None else np.asarray(weights, np.float64).ravel()
-        value, gradient, slopes, curvatures = self._expanders[x.shape](x, weights, directions)
+        value, gradient, slopes, curvatures = self._expander(x)(x, weights, directions)
         value = np.array(value)
         if weights is None:
             gradient = curvatures = ()
