@@ -174,7 +174,11 @@ class Game:
         """`gradients` as a matrix and an offset, if the costs are quadratic."""
         if not self.has_jacobian and self.size > _DIFFERENCED:
             return None
-        return affine_model(self.gradients, self.jacobian if self.has_jacobian else None, self.size)
+        jacobian = self.jacobian if self.has_jacobian else None
+        return affine_model(self.gradients, jacobian, self.size, self._is_evidently_quadratic)
+
+    def _is_evidently_quadratic(self) -> bool:
+        return all(cost.is_quadratic() for cost in self.costs)
 
 
 def _names(costs: tuple[Cost, ...]) -> list[Any]:

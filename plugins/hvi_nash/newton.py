@@ -96,9 +96,7 @@ def descend(conditions: Conditions, at: Point) -> Iterator[Step]:
         )
         length = norm(conditions.parts(step)[0]) / scale
         left = np.maximum(abs(at.residual + matrix.times(step, count)) - _ROUNDING * terms, 0)
-        is_near = (
-            abs(at.residual) <= _NEAR * terms
-        ).all() or length < _SLOWEST * previous < math.inf
+        is_near = misfit <= _NEAR or length < _SLOWEST * previous < math.inf
         is_telling = is_near and norm(left) <= norm(excess) / 10
         error = length / (1 - min(length / previous, _SLOWEST)) if is_telling else math.inf
         ceiling = at.size if error <= _NEAR else max(recent[-_MEMORY:])

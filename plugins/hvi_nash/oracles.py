@@ -96,6 +96,10 @@ class Cost:
         """Whether `jacobian` needs no differences."""
         return bool(self.player.gradient is None or self.player.jacobian or self._gradient)
 
+    def is_quadratic(self) -> bool:
+        """Whether the formula of the cost shows that it is."""
+        return self.player.gradient is None and self._cost.degree((self.size,)) <= 2
+
     def _one(self, value: Any) -> float:
         value = _numbers(value, f"The cost of {self.label}")
         if value.size != 1:

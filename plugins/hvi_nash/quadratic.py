@@ -31,22 +31,27 @@ def _probes(size: int) -> Iterator[Array]:
 
 
 def affine_model(
-    f: Callable[[Array], Array], jacobian: Callable[[Array], Any] | None, size: int
+    f: Callable[[Array], Array],
+    jacobian: Callable[[Array], Any] | None,
+    size: int,
+    is_evident: Callable[[], bool] = bool,
 ) -> Model | None:
-    """The map as a matrix and an offset, if they give its values wherever it is tried.
+    """The map as a matrix and an offset, if that ``is_evident`` or fits wherever it is tried.
 
     It is tried outside of any set too. An affine formula holds there, so a failure is a no.
     """
     try:
         with np.errstate(all="ignore"):
-            return _model(f, jacobian, size)
+            if jacobian and is_evident() and np.isfinite(offset := f(np.zeros(size))).all():
+                return Model(jacobian(np.zeros(size)), offset)
+            return _fitted(f, jacobian, size)
     except hvi.InputError:
         raise
     except Exception:  # a user's function may reject a point in any way
         return None
 
 
-def _model(
+def _fitted(
     f: Callable[[Array], Array], jacobian: Callable[[Array], Any] | None, size: int
 ) -> Model | None:
     offset, pairs = f(np.zeros(size)), [(x, f(x)) for x in _probes(size)]

@@ -192,7 +192,7 @@ def _progress_bar(is_wanted: bool) -> Iterator[Any]:
 def search(
     game: Quadratic, criterion: Model, start: Array, name: str, **settings: Any
 ) -> "xr.Dataset":
-    """The equilibrium of least criterion, which is convex or concave. ``settings`` go to `solve`."""
+    """The equilibrium of least criterion, convex or concave. ``settings`` go to `solve`."""
     # As a Prox, the set is not checked again for the conditions that its pieces have met.
     problem = hvi.Problem(hvi.Prox(game.region.polyhedron.resolve), x0=start, name=name)
     callback = settings.pop("callback", None)

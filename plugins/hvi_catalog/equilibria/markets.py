@@ -101,7 +101,7 @@ def peer_to_peer(homes: int = 4, seed: int = 0) -> hvi.Problem:
     """
     homes = hvi.as_count(homes, "homes", at_least=3, at_most=60)
     rng = np.random.default_rng(hvi.as_count(seed, "seed", at_least=0))
-    demand, slope, unit = (rng.uniform(*ends, homes) for ends in ((2, 6), (0.5, 2), (1, 5)))
+    demand, slope, unit = rng.uniform([2, 0.5, 1.0], [6, 2, 5], (homes, 3)).T
     size, limits, players = homes**2, np.append(8.0, np.full(homes - 1, 2.0)), []
     for home in range(homes):
         own, tariffs = (
