@@ -137,6 +137,18 @@ def _is_coupled(problem: hvi.Problem) -> bool:
     return game is not None and bool(game.shared)
 
 
+def _quadratic(cost: hvi.Operator, size: int) -> Model | None:
+    model = quadratic_criterion(cost, size)
+    if model:
+        _require_convex(hvi.Affine(model.matrix))
+    return model
+
+
+def _require_convex(cost: hvi.Operator) -> None:
+    if evidence := cost.why_not_monotone():
+        raise hvi.InputError(f"cost must be convex, but {evidence}.")
+
+
 def _plan(
     problem: hvi.Problem, cost: hvi.Operator, is_plain: bool, among: str | None, x: Array
 ) -> tuple[str, tuple[Quadratic, Model] | None]:
@@ -151,7 +163,7 @@ def _plan(
                 "game with nash_game, and leave method out."
             )
         if game.shared:
-            found, criterion = quadratic_game(game, "all"), quadratic_criterion(cost, x.size)
+            found, criterion = quadratic_game(game, "all"), _quadratic(cost, x.size)
             if criterion is None:
                 raise hvi.InputError("among='all' needs a quadratic cost. Use among='variational'.")
             return "all", (found, criterion)
@@ -166,7 +178,7 @@ def _plan(
         model = Model(matrix @ np.eye(x.size), operator(0 * x))
     if not (model and region.is_linear and region.lower.size <= _SMALL):
         return widest, None
-    if (criterion := quadratic_criterion(cost, x.size)) is None:
+    if (criterion := _quadratic(cost, x.size)) is None:
         return widest, None
     if among is None and game and game.shared:
         return "all", (quadratic_game(game, "all"), criterion)
@@ -185,8 +197,7 @@ def _optimum(game: hvi.Problem, cost: hvi.Operator) -> "xr.Dataset":
         raise hvi.InputError("game must be a Problem with no upper level: hvi.Problem(lower).")
     if not isinstance(cost, hvi.Operator):
         raise hvi.InputError("cost must be an operator: hvi.Gradient(gradient, value=cost).")
-    if evidence := cost.why_not_monotone():
-        raise hvi.InputError(f"cost must be convex, but {evidence}.")
+    _require_convex(cost)
     strategies = game.lower.resolvents
     if not all(resolvent.is_set for resolvent in strategies):
         # A player's nonsmooth cost is no part of the social one; only its domain is.

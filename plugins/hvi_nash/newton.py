@@ -90,10 +90,8 @@ def descend(conditions: Conditions, at: Point) -> Iterator[Step]:
             yield Step(conditions, at, max(norm(conditions.parts(moved)[0]) / scale, EPS), misfit)
             return
 
-        relative = at.size / norm(sizes)
-        step = -matrix.least_squares(count, max(_DAMPINGS[0] * min(relative, 1), floor))(
-            at.residual
-        )
+        relative = min(at.size / norm(sizes), 1)
+        step = -matrix.least_squares(count, max(_DAMPINGS[0] * relative, floor))(at.residual)
         length = norm(conditions.parts(step)[0]) / scale
         left = np.maximum(abs(at.residual + matrix.times(step, count)) - _ROUNDING * terms, 0)
         is_near = misfit <= _NEAR or length < _SLOWEST * previous < math.inf
@@ -103,7 +101,7 @@ def descend(conditions: Conditions, at: Point) -> Iterator[Step]:
         is_done = (error <= _SETTLED and norm(step) <= _SETTLED * norm(sizes)) or idle >= _PATIENCE
         better = None if is_done else _search(conditions, at, step, ceiling)
         if not (better or is_done or error <= _NEAR):
-            step = _cautious(conditions, at, matrix, max(_DAMPINGS[1] * min(relative, 1), floor))
+            step = _cautious(conditions, at, matrix, max(_DAMPINGS[1] * relative, floor))
             better = _search(conditions, at, step, at.size)
         if better is None:
             yield Step(conditions, at, max(error, EPS), misfit)
@@ -179,9 +177,8 @@ def solution(
     best, least = None, _NEAR
     with np.errstate(all="ignore"), suppress(hvi.Diverged):
         for step in islice(_attempt(field, region, x, prices), _STEPS):
-            if (
-                miss := step.error if is_placed else min(step.error, _MISFIT * step.misfit)
-            ) <= least:
+            miss = step.error if is_placed else min(step.error, _MISFIT * step.misfit)
+            if miss <= least:
                 best, least = step, miss
             if least <= 10 * _SETTLED:
                 break

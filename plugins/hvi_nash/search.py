@@ -9,6 +9,7 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
@@ -137,25 +138,18 @@ class BranchAndBound(hvi.Method):
 
         def report(error: float = math.inf) -> hvi.Iterate:
             is_found = tree.best is not None
-            so_far = (
-                "the best equilibrium so far" if is_found else "no equilibrium, as none was met"
-            )
+            remark = "x is the best equilibrium so far." if is_found else "x is no equilibrium."
             return hvi.Iterate(
                 x0 if tree.best is None else pieces.x(tree.best),
                 error_estimate=error,
                 record={"searched": tree.closed},
-                attributes={
-                    "found": is_found,
-                    "remark": f"x is {so_far}." if error == math.inf else "",
-                },
+                attributes={"found": is_found, "remark": remark if error == math.inf else ""},
             )
 
         try:
             # A variational equilibrium is quick to find, and answers a run that is cut short.
             field = Field(lambda x: model.matrix @ x + model.offset, lambda x: model.matrix)
-            for _, step in zip(
-                range(_FIRST_STEPS), from_many_starts(field, region, x0, rng), strict=False
-            ):
+            for step in islice(from_many_starts(field, region, x0, rng), _FIRST_STEPS):
                 if step.error <= _HELD:
                     with suppress(hvi.Stalled):
                         tree.improve(pieces.around(step.parts[0], _HELD), 0 * pieces.units)

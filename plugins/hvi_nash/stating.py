@@ -119,7 +119,7 @@ def _resolvents(game: Game, start: Array | None) -> tuple[hvi.Resolvent, ...]:
 
 
 def _candidates(sets: hvi.Inclusion, region: Region, start: Array | None) -> Iterator[Array]:
-    """Points of the set: near the start, near the middle of the bounds, and then inside at random.
+    """Points of the set: the nearest to the start or the origin, and then random ones.
 
     Projections land on the boundary, where a logarithm or a price may be infinite, so each pair
     is followed by the mean of all so far.

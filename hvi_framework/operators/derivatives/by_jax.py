@@ -185,8 +185,6 @@ class Expander:
 
 
 def _stacked(parts: list[Any], count: int) -> Any:
-    return (
-        ()
-        if parts[0] is None
-        else np.array([np.asarray(each) for each in parts]).reshape(count, -1)
-    )
+    if parts[0] is None:
+        return ()
+    return np.array([np.asarray(each) for each in parts]).reshape(count, -1)
