@@ -47,6 +47,7 @@ nav:
       - files.md
       - catalogue.md
   - Applications:
+      - nash.md
       - games.md
       - traffic.md
   - Methods:

@@ -15,6 +15,7 @@ GROUPS = [
     "selection",
     "nonsmooth",
     "games",
+    "nash",
     "traffic",
     "programs",
     "overhead",
