@@ -20,6 +20,8 @@ _LONGEST_TIE = 1e3
 _STILL = 1e-9
 #: Three samples may underrate rounding by this factor, in this share of the conditions.
 _UNDERRATED, _CHANCE = 100.0, 0.003
+#: Regularised factors move multipliers that are not unique by less than this share of the largest.
+_DRIFT = 1e-6
 
 
 class Pivot(NamedTuple):
@@ -158,9 +160,11 @@ class Judgement:
         return int(sum(map(np.count_nonzero, [*wrong, self._unexplained(0), self._unexplained(1)])))
 
     @property
-    def has_only_wrong_signs(self) -> bool:
-        """Whether there are faults, and all are multipliers ``y`` outside their ranges."""
-        return bool(0 < self.faults == np.count_nonzero(self._first[0]))
+    def has_only_drift(self) -> bool:
+        """Whether all the faults are multipliers ``y`` just outside their ranges."""
+        (_, y, _, w), wrong = self.solved.point, self._first[0]
+        is_small = abs(wrong).max() <= _DRIFT * max(abs(y).max(), abs(w).max())
+        return bool(is_small and 0 < self.faults == np.count_nonzero(wrong))
 
     @property
     def is_marginal(self) -> bool:

@@ -135,7 +135,7 @@ class Polisher:
         the step. From the solution itself the step is nothing.
         """
         solved = judgement.solved
-        if solved.system.null_space is not None or not judgement.has_only_wrong_signs:
+        if solved.system.null_space is not None or not judgement.has_only_drift:
             return judgement
         point = judgement.clipped()._replace(d=solved.point.d, w=solved.point.w)
         again = self._judged(Solved.of(solved.piece, solved.system, point, self._tol))

@@ -138,6 +138,13 @@ class Spectrum:
         total = matrix + matrix.T
         return not (total if self._is_dense else total.data).any()
 
+    @property
+    def _is_plainly_monotone(self) -> bool:
+        """Whether one factorisation shows it, where the norm would take a larger decomposition."""
+        if not self._is_dense or self.is_symmetric:
+            return False
+        return self._exceeds(-10 * ROUNDING * abs(self._matrix.diagonal()).max())
+
     @cached_property
     def negative_eigenvalue(self) -> float | None:
         """An eigenvalue of the symmetric part that is below zero by more than rounding.
@@ -145,7 +152,7 @@ class Spectrum:
         Where there is no affordable factorisation this is a Ritz value: finding one proves that
         the matrix is not monotone, and finding none proves nothing.
         """
-        if self._is_skew:
+        if self._is_skew or self._is_plainly_monotone:
             return None
         slack = 10 * ROUNDING * self.norm
         if slack == 0 or self._quick_modulus or self._exceeds(-slack):

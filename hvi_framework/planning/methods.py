@@ -1,5 +1,6 @@
 """The default method, and two that begin its plan with one route."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
@@ -21,6 +22,9 @@ from hvi_framework.planning.structure import Structure
 from hvi_framework.planning.table import CONTINUATION, FACES, STEPS, rows_for
 from hvi_framework.polyhedra.optima import TIE
 from hvi_framework.problem import Problem
+
+#: Every result of ``auto`` has these, whichever route it took.
+_RECORDS = {"beta": math.nan, "inner_steps": 0, "rough_error": math.nan, "kkt_residual": math.nan}
 
 
 def _monotone_or_gradient_upper(problem: Problem) -> str | None:
@@ -78,7 +82,8 @@ class Auto(Method):
         if self._plan is None or not isinstance(inner, InnerLoop) or isinstance(encoding, str):
             raise InputError("Auto must be prepared before it iterates; solve does that.")
         settings = Settings(self._tol, Continuation(inner, encoding, self.starts))
-        return self._plan.iterates(problem, x0, rng, settings)
+        for iterate in self._plan.iterates(problem, x0, rng, settings):
+            yield attrs.evolve(iterate, record={**_RECORDS, **iterate.record})
 
 
 @attrs.frozen(kw_only=True)

@@ -17,6 +17,7 @@ from hvi_framework.polyhedra.constraints import Constraints
 from hvi_framework.polyhedra.reduction import without_singletons
 from hvi_framework.problem import Inclusion, Problem
 from hvi_framework.resolvents.base import Resolvent, Scaled
+from hvi_framework.resolvents.composite import Product
 from hvi_framework.resolvents.inclusion import as_inclusion
 from hvi_framework.resolvents.sets import AffineSet, Box, HalfSpace
 from hvi_framework.resolvents.simplices import Simplices
@@ -25,6 +26,8 @@ from hvi_framework.resolvents.simplices import Simplices
 _MAX_DEPTH = 20
 #: A bound beyond this is as good as none.
 _FAR = 1e30
+#: A product loops over its blocks, so with more than about this many it is slower than rows.
+_FEW_BLOCKS = 10
 
 
 def with_equivalents(problem: Problem, shape: Shape) -> Problem:
@@ -119,17 +122,23 @@ def _with_simplest_set(level: Inclusion, shape: Shape) -> Inclusion:
 
 
 def has_rows(resolvent: Resolvent, shape: Shape) -> bool:
-    """Whether it is a general polyhedron: not a box, simplices, one row, or a product of those."""
+    """Whether it is a general polyhedron: not one row alone, nor boxes and simplices side by side."""
     form = resolvent._form
-    if form.blocks:
-        return any(has_rows(*each) for each in form.blocks)
-    if form.is_costly or not resolvent.is_set or resolvent.is_separable:
+    if form.is_costly or not resolvent.is_set:
         return form.is_costly
-    if form.simplices(math.prod(shape)) or (terms := form.terms(shape)) is None:
+    terms = None if _is_boxes_and_simplices(resolvent, shape) else form.terms(shape)
+    if terms is None:
         return False
-    # A separable set on simplices has rows too, but also a quick projection.
-    is_bounded = np.isfinite(terms.constraints.lower[: terms.constraints.size]).any()
-    return bool(resolvent.composition or (terms.constraints.matrix.shape[0] > 1 and not is_bounded))
+    region = terms.constraints
+    is_open = np.isinf([region.lower[: region.size], region.upper[: region.size]]).all()
+    return bool(resolvent.composition or region.matrix.shape[0] > is_open)
+
+
+def _is_boxes_and_simplices(resolvent: Resolvent, shape: Shape) -> bool:
+    if resolvent.is_separable or resolvent._form.simplices(math.prod(shape)):
+        return True
+    blocks = resolvent._form.blocks
+    return bool(blocks) and all(_is_boxes_and_simplices(*each) for each in blocks)
 
 
 def _simplest(region: Constraints, shape: Shape) -> Sequence[Resolvent] | None:
@@ -152,19 +161,33 @@ def _simplest(region: Constraints, shape: Shape) -> Sequence[Resolvent] | None:
             return [
                 HalfSpace(normal, most[0]) if np.isinf(least[0]) else HalfSpace(-normal, -least[0])
             ]
-    simplices = _simplices(rows, least) if np.array_equal(least, most) else None
-    if simplices is None or lower.any():
-        return None
-    # An upper bound that the total implies is none.
-    return [simplices] if (upper >= simplices.totals.repeat(simplices.sizes)).all() else None
+    simplices = _simplices(rows, least, lower, upper) if np.array_equal(least, most) else None
+    return simplices and [simplices]
 
 
-def _simplices(rows: Matrix, totals: Array) -> Simplices | None:
-    """The equations, if they are the sums of consecutive blocks that cover the point."""
+def _simplices(rows: Matrix, totals: Array, lower: Array, upper: Array) -> Resolvent | None:
+    """Simplices and boxes side by side, if each equation sums a run of its own."""
     order = np.argsort(rows.indices[rows.indptr[:-1]])
-    rows, totals = rows[order], totals[order]
-    sizes, factors = np.diff(rows.indptr), rows.data[rows.indptr[:-1]]
-    is_sum = np.array_equal(rows.data, factors.repeat(sizes)) and (totals / factors >= 0).all()
-    if is_sum and np.array_equal(rows.indices, np.arange(rows.shape[1])):
-        return Simplices(sizes, totals / factors)
-    return None
+    rows, starts = rows[order], np.sort(rows.indices[rows.indptr[:-1]])
+    sizes, factors, places = np.diff(rows.indptr), rows.data[rows.indptr[:-1]], rows.indices
+    totals, ends = totals[order] / factors, starts + sizes
+    is_sum = np.array_equal(rows.data, factors.repeat(sizes)) and (totals >= 0).all()
+    is_run = (
+        np.array_equal(places[rows.indptr[1:] - 1], ends - 1) and (starts[1:] >= ends[:-1]).all()
+    )
+    # An upper bound that the total implies is none.
+    if (
+        not (is_sum and is_run and (upper[places] >= totals.repeat(sizes)).all())
+        or lower[places].any()
+    ):
+        return None
+    groups = np.split(np.arange(sizes.size), np.flatnonzero(starts[1:] > ends[:-1]) + 1)
+    blocks, done = list[Resolvent](), 0
+    for group in groups if len(groups) <= _FEW_BLOCKS else ():
+        if (start := starts[group[0]]) > done:
+            blocks.append(Box(lower[done:start], upper[done:start]))
+        blocks.append(Simplices(sizes[group], totals[group]))
+        done = ends[group[-1]]
+    if blocks and done < lower.size:
+        blocks.append(Box(lower[done:], upper[done:]))
+    return Product(blocks) if len(blocks) > 1 else next(iter(blocks), None)

@@ -181,8 +181,9 @@ class Structure:
 
     @cached_property
     def fills_in(self) -> bool:
-        """Whether the factors of the lower level's fit would."""
-        return self.lower.has_fit and fills_in(self.lower.matrix)
+        """Whether the operators have a fit, and the factors of their sum would."""
+        matrices = [(1.0, level.matrix) for level in (self.lower, self.upper) if level.matrix]
+        return (self.lower.has_fit or self.upper.has_fit) and fills_in(MatrixSum.combine(matrices))
 
     @cached_property
     def one_level(self) -> Inclusion | None:

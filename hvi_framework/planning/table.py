@@ -44,7 +44,7 @@ def _is_slow_to_start(s: Structure) -> bool:
     is_split = s.needs_copies or (s.is_matrix_free and bool(s.upper.inclusion.resolvents))
     if not is_split or s.is_costly or _is_image(s):
         return False
-    return s.lower.is_quadratic and (s.is_matrix_free or not _is_programme(s))
+    return s.lower.is_quadratic and not _is_programme(s)
 
 
 def _is_programme(s: Structure) -> bool:
@@ -65,15 +65,33 @@ def _is_hard_fit(s: Structure) -> bool:
     if s.has_rows:
         is_hard = s.lower.has_fit or s.upper.has_fit or s.lower.is_constant
     else:
-        is_hard = s.needs_copies or bool(s.upper.inclusion.resolvents) or s.fills_in
+        is_hard = (
+            s.needs_copies or bool(s.upper.inclusion.resolvents) or s.lower.has_ball or s.fills_in
+        )
     return is_hard and _is_programme(s)
 
 
 def _has_faces(s: Structure) -> bool:
-    if s.has_rows and not s.is_costly and (s.upper.unread or not s.upper.has_jacobian):
-        return False  # continuation would have to project on the face, and not on the set
-    is_linear = s.lower.has_cost and bool(s.lower.inclusion.resolvents)
-    return (s.has_rows or is_linear) and s.is_explicit
+    if s.lower.has_cost and s.lower.inclusion.resolvents:
+        return s.is_explicit
+    # On a set with a quick projection, continuation keeps a nonlinear operator inside, and needs
+    # no face for a criterion that is no sparse data.
+    is_data = s.lower.matrix is not None and not s.upper.unread and s.upper.has_jacobian
+    if not (s.is_costly or is_data or any(p.composition and p.is_set for p in s.parts)):
+        return False
+    has_row = any(t.constraints.matrix.shape[0] for t in filter(None, s.lower.terms))
+    return (s.has_rows or (has_row and s.problem.lower.joint is None)) and s.is_explicit
+
+
+def _is_game(s: Structure) -> bool:
+    """Whether it is skew on simplices, and so a linear programme together with its dual."""
+    lower, joint = s.lower, s.problem.lower.joint
+    if not (joint and joint._form.simplices(s.size) and lower.matrix and lower.matrix.is_explicit):
+        return False
+    matrix = lower.matrix.toarray()
+    return (
+        not (s.upper.unread or (matrix + matrix.T).any()) and s.upper.has_jacobian and matrix.any()
+    )
 
 
 def _is_black_box(s: Structure) -> bool:
@@ -99,9 +117,18 @@ TABLE = (
     Row(STEPS, "it is one quadratic with composed terms", _is_image, (LARGE, math.inf), 4000),
     # Up to this size, the routes below have a good point within a second or two.
     Row(ROUGH, "they give a useful point at once", _is_slow_to_start, (2500, math.inf)),
+    Row(
+        ROUGH,
+        "they give a useful point while the matrices are stored",
+        lambda s: s.is_matrix_free and _is_hard_fit(s) and not s.is_costly,
+        (2500, math.inf),
+        20,
+    ),
     # Below this size, the other routes take only milliseconds.
     Row(INTERIOR, "both levels are quadratic programmes", _is_hard_fit, (200, math.inf)),
     Row(FACES, "the lower level's solutions are a face of its polyhedron", _has_faces),
+    # A larger one has a dense central path, which is slower than Newton's method.
+    Row(FACES, "the solutions of a game are a face of its simplices", _is_game, (0, 100)),
     Row(TANGENTS, "the lower operator may be affine, or of low rank", _is_black_box),
     Row(CONTINUATION, "it takes any monotone problem", _comes_to_continuation),
     # The rest are second tries, up to the size at which they are too slow to make unasked.

@@ -17,12 +17,13 @@ Mask = NDArray[np.bool_]
 
 def as_sparse(matrix: Matrix) -> Matrix:
     """A stored matrix in compressed rows."""
-    if isinstance(matrix, np.ndarray) and matrix.all() and matrix.size:  # skips a slow search
-        rows, columns = matrix.shape
-        indices = np.tile(np.arange(columns, dtype=np.int32), rows)
-        starts = np.arange(rows + 1, dtype=np.int32) * columns
-        return sparse.csr_array((matrix.flatten(), indices, starts), shape=matrix.shape)
-    return sparse.csr_array(matrix)
+    if not (isinstance(matrix, np.ndarray) and matrix.size):
+        return sparse.csr_array(matrix)
+    # SciPy would go through coordinates, which takes several times as long.
+    is_entry = matrix != 0
+    columns = np.broadcast_to(np.arange(matrix.shape[1], dtype=np.int32), matrix.shape)
+    starts = np.append(0, np.cumsum(is_entry.sum(axis=1))).astype(np.int32)
+    return sparse.csr_array((matrix[is_entry], columns[is_entry], starts), shape=matrix.shape)
 
 
 def with_entries(matrix: Matrix, entries: Array) -> Matrix:

@@ -21,7 +21,7 @@ from hvi_framework.polyhedra.reduction import reduce
 
 #: In units that make the point and the forces about 1, every variable gets this curvature in the
 #: factors, and every row this share of what the variables give it as softness (Vanderbei, 1995).
-_CURVATURE, _SOFTNESS = 1e-8, 1e-12
+_CURVATURE, _SOFTNESS = 1e-7, 1e-14
 #: Newton's steps are refined to this relative residual.
 _ACCURACY = 1e-8
 #: The path starts this share of the point and of the forces inside. Larger shares cost steps.

@@ -1,5 +1,7 @@
 """Remove fixed variables and trivial rows, and scale the rest, so that tolerances are relative."""
 
+from weakref import WeakKeyDictionary
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,8 @@ from hvi_framework.polyhedra.optima import NOISE
 MISFIT = 1e3 * EPS
 #: A limit below this is the rounding of a zero, as ``0.3 − 0.1 − 0.2`` is, unless all are small.
 ROUNDED_ZERO = 1e-12
+
+_WITHOUT_SINGLETONS: WeakKeyDictionary[Constraints, Constraints | None] = WeakKeyDictionary()
 
 
 def power_of_two(values: Array | float) -> Array:
@@ -57,8 +61,15 @@ def without_singletons(constraints: Constraints) -> Constraints:
     """The same set, with each row of one entry made a bound, as modelling languages write them.
 
     Bounds that would cross by rounding meet instead. If they cross by more, the rows stay, so
-    that the solvers find the conflict.
+    that the solvers find the conflict. The result is kept for as long as the set is.
     """
+    if constraints not in _WITHOUT_SINGLETONS:
+        found = _as_bounds(constraints)
+        _WITHOUT_SINGLETONS[constraints] = None if found is constraints else found
+    return _WITHOUT_SINGLETONS[constraints] or constraints
+
+
+def _as_bounds(constraints: Constraints) -> Constraints:
     matrix, size, single = constraints.matrix, constraints.size, singletons(constraints)
     if not single.any():
         return constraints

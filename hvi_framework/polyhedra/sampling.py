@@ -1,6 +1,5 @@
-"""Random points of a polyhedron, which span it and need no projections."""
+"""Points inside a polyhedron, which span it and need no projections."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -20,30 +19,37 @@ _END = 1e-12
 _REACH = 0.9
 
 
-def inner_points(region: Constraints, rng: np.random.Generator) -> Iterator[Array]:
-    """A point near the centre, and then random ones around it, without end.
+class Inside:
+    """A point near the centre of a polyhedron, and others around it.
 
-    Each variable moves in proportion to its room. Raises `Stalled` if no centre is found.
+    Raises `Stalled` if no centre is found.
     """
-    region, centre = _centred(region)
-    size, is_fixed = centre.size, region.lower == region.upper
-    free, held = ~is_fixed[:size], is_fixed[size:]
-    room = np.minimum(centre - region.lower[:size], region.upper[:size] - centre)
-    room = np.minimum(room, max(mean_size(centre), 1.0))[free]
-    if not (room.size and (room > 0).all()):
-        raise Stalled
-    weights, rows = sparse.diags_array(room**-2, format="csr"), submatrix(region.matrix, held, free)
-    systems = partial(Saddle, weights, rows, curvature=room.max() ** -2, is_symmetric=True)
-    system = resolving(lambda care: systems(care=care), rng)[0]
-    gaps = (region.lower - region.values(centre))[size:][held]
-    centre[free] += system.solve(0 * room, gaps)[0]
-    yield centre
-    values, move = region.values(centre), np.zeros(size)
-    while True:
-        move[free] = system.solve(rng.standard_normal(room.size) / room, 0 * gaps)[0]
+
+    def __init__(self, region: Constraints, rng: np.random.Generator) -> None:
+        region, centre = _centred(region)
+        self._region = region
+        size, self._is_open = centre.size, region.lower < region.upper
+        self._free, held = self._is_open[:size], ~self._is_open[size:]
+        room = np.minimum(centre - region.lower[:size], region.upper[:size] - centre)
+        self._room = room = np.minimum(room, max(mean_size(centre), 1.0))[self._free]
+        if not (room.size and (room > 0).all()):
+            raise Stalled
+        weights = sparse.diags_array(room**-2, format="csr")
+        rows = submatrix(region.matrix, held, self._free)
+        systems = partial(Saddle, weights, rows, curvature=room.max() ** -2, is_symmetric=True)
+        self._system = resolving(lambda care: systems(care=care), rng)[0]
+        self._gaps = (region.lower - region.values(centre))[size:][held]
+        centre[self._free] += self._system.solve(0 * room, self._gaps)[0]
+        self.centre, self._values = centre, region.values(centre)
+
+    def pushed(self, force: Array) -> Array:
+        """The point to which a force moves the centre, with each variable as soft as its room."""
+        region, move, force = self._region, np.zeros(force.size), force[self._free] * self._room
+        force = force / (mean_size(force) or 1.0)
+        move[self._free] = self._system.solve(force / self._room, 0 * self._gaps)[0]
         rates = region.values(move)
-        slacks = np.where(rates > 0, region.upper - values, values - region.lower)
-        yield centre + _REACH / max((abs(rates) / slacks)[~is_fixed].max(), 1.0) * move
+        slacks = np.where(rates > 0, region.upper - self._values, self._values - region.lower)
+        return self.centre + _REACH / max((abs(rates) / slacks)[self._is_open].max(), 1.0) * move
 
 
 def _centred(region: Constraints) -> tuple[Constraints, Array]:

@@ -16,6 +16,9 @@ from hvi_framework.resolvents.joint import dykstra, merge
 from hvi_framework.resolvents.sets import EVERYWHERE
 from hvi_framework.resolvents.splitting import primal_part
 
+#: Above this many unknowns, a residual to rounding level can cost more than the steps it measures.
+_LARGE = 2500
+
 
 @attrs.frozen(eq=False, slots=False)
 class Inclusion(Term):
@@ -53,13 +56,18 @@ class Inclusion(Term):
             return self.joint.resolve(x, step)
         if self._needs_multipliers:
             return self._iterated.resolve(point(x), step)
+        return self._of_two(point(x), step)
+
+    def _of_two(self, z: Array, step: float, measured: Array | None = None) -> Array:
         first, second = sorted(self.parts, key=lambda part: part.is_set)
-        return dykstra(first, second, point(x), step)[0]
+        return dykstra(first, second, z, step, measured)[0]
 
     def _distance(self, x: Array, z: Array, step: float, *, is_brief: bool = False) -> float:
         """``‖x − J(z)‖``, for which the resolvent is needed only to a share of the result."""
         if self._needs_multipliers:
             return self._iterated.distance(x, z, step, is_brief=is_brief)
+        if is_brief and self.joint is None and x.size > _LARGE:
+            return norm(x - self._of_two(z, step, x))
         return norm(x - self.resolve(z, step))
 
     @cached_property

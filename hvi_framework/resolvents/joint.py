@@ -11,6 +11,8 @@ from hvi_framework.resolvents.pairs import join
 from hvi_framework.scopes import seconds_left
 
 _MAX_SWEEPS = 2000
+#: A distance is known well enough once its doubtful part is this share of it.
+_DOUBT = 1e-3
 
 
 def merge(resolvents: Sequence[Resolvent]) -> tuple[Resolvent, ...]:
@@ -27,11 +29,14 @@ def merge(resolvents: Sequence[Resolvent]) -> tuple[Resolvent, ...]:
     return tuple(resolvents) if len(merged) == len(resolvents) else merge(merged)
 
 
-def dykstra(first: Resolvent, second: Resolvent, x: Array, step: float) -> tuple[Array, Array]:
+def dykstra(
+    first: Resolvent, second: Resolvent, x: Array, step: float, measured: Array | None = None
+) -> tuple[Array, Array]:
     """The resolvent of ``first + second`` at ``x``, and the part of ``x − y`` due to ``first``.
 
     This is the iteration of Bauschke and Combettes (2008), run until it reaches rounding level
-    or for at most `_MAX_SWEEPS` sweeps.
+    or for at most `_MAX_SWEEPS` sweeps. If only the distance from a point is to be ``measured``, it
+    stops once the two resolvents agree to a small share of that.
     """
     y, share, other = x, np.zeros_like(x), np.zeros_like(x)
     for _ in range(_MAX_SWEEPS):
@@ -40,7 +45,8 @@ def dykstra(first: Resolvent, second: Resolvent, x: Array, step: float) -> tuple
         share = share + y - middle
         y = second.resolve(middle + other, step)
         other = other + middle - y
-        if not norm(y - middle) > 50 * EPS * (norm(x) + norm(y)):
+        enough = 0.0 if measured is None else _DOUBT * norm(y - measured)
+        if not norm(y - middle) > max(50 * EPS * (norm(x) + norm(y)), enough):
             break
     return y, share
 

@@ -162,6 +162,9 @@ class Polyhedron(LinearSet):
         if size <= FEW_UNKNOWNS or not any(
             map(sparse.issparse, (self.matrix, self.equality_matrix))
         ):
+            region = self._terms().constraints
+            if not region.violation(region.values(region.clip(np.zeros(size)))).any():
+                return
             with suppress(Stalled):  # then it is not known to be empty, and a run will say why
                 self._project(np.zeros(size))
 

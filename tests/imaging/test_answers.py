@@ -3,12 +3,12 @@
 import attrs
 import numpy as np
 import pytest
-from hvi_framework.planning.methods import RestartedPrimalDual
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import hvi_framework as hvi
 from hvi_framework.drivers.composed.model import find_model
+from hvi_framework.planning.methods import RestartedPrimalDual
 from hvi_framework.resolvents.splitting import Splitting
 from studies import images
 

@@ -7,7 +7,7 @@ from itertools import islice
 from hvi_framework.arrays import Array, magnitude
 from hvi_framework.drivers.composed.estimate import Moves
 from hvi_framework.drivers.composed.levels import is_quadratic
-from hvi_framework.drivers.composed.steps import Steps, restarted
+from hvi_framework.drivers.composed.steps import STEPS, Steps, restarted
 from hvi_framework.drivers.routes import Route
 from hvi_framework.drivers.subproblems import regularized, strength
 from hvi_framework.method import Iterate
@@ -27,14 +27,16 @@ def rough_steps(problem: Problem, x0: Array) -> Route:
     for inclusion, bias in stages:
         moves, run = Moves(x), restarted(Steps(inclusion, x0.shape), x)
         for x, residuals, _ in islice(run, _ITERATIONS // len(stages)):
-            distance = max(moves.remaining(x), residuals.largest) / magnitude(x)
+            if not bias and problem.upper is not None:  # the fit is a set here, which has no meter
+                problem.lower.operator._charge(STEPS + 1)
+            remaining, size = max(moves.remaining(x), residuals.largest), magnitude(x)
             yield Iterate(
                 x,
                 error_estimate=math.inf,
-                record={"rough_error": min(distance + bias, 1.0)},
+                record={"rough_error": min(remaining / size + bias, 1.0)},
                 attributes={"route": "first-order steps"},
             )
-            if min(distance, 10 * residuals.largest / magnitude(x)) <= min(_NEAR, bias or 1):
+            if min(remaining, 10 * residuals.largest) <= (min(bias, _SHARES[0]) or _NEAR) * size:
                 break
     return None
 

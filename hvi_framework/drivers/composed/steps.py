@@ -26,7 +26,7 @@ _FLAT = 1e-3
 #: Up to this many unknowns, a whole run takes less time than loading Numba.
 _COMPILED = 500
 #: The steps of one iteration, whose residuals and estimate cost up to a third as much again.
-_STEPS = 30
+STEPS = 30
 #: A restart comes whenever the run has grown by this share.
 _GROWTH = 0.1
 #: Near its bound of 2, relaxation almost halves the steps. Averaging cancels the swings it adds.
@@ -189,12 +189,12 @@ def restarted(steps: Steps, x0: Array) -> Iterator[tuple[Array, Residuals, Array
         iterations, average = max(1, int(_GROWTH * done)), np.zeros(state.size)
         relaxation = _RELAXATION - steps.lipschitz / steps.weight / 2
         for _ in range(iterations):
-            steps.advance(state, average, _STEPS, relaxation)
+            steps.advance(state, average, STEPS, relaxation)
             x = steps.step(state, move).copy()
             residuals = steps.residuals(x, state, move)
             yield x, residuals, steps.multipliers(state, move)
         done += iterations
-        average /= iterations * _STEPS
+        average /= iterations * STEPS
         x = steps.step(average, average_move).copy()
         if steps.length(average_move) < steps.length(move):
             state, move, average_move = average, average_move, move

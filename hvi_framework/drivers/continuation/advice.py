@@ -34,7 +34,7 @@ class Advice:
     @property
     def rounding(self) -> str:
         """For an answer that rounding blurs."""
-        return f"Rounding errors limit the accuracy. Ask for a larger tol, or {self.rescale}."
+        return f"Rounding errors limit the accuracy. Raise tol, or {self.rescale}."
 
     @property
     def refused(self) -> str:

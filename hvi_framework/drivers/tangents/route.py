@@ -24,7 +24,7 @@ from hvi_framework.operators.affine import Pull
 from hvi_framework.operators.estimates import guarded
 from hvi_framework.polyhedra.constraints import Constraints
 from hvi_framework.polyhedra.optima import Prices
-from hvi_framework.polyhedra.sampling import inner_points
+from hvi_framework.polyhedra.sampling import Inside
 from hvi_framework.problem import Inclusion, Problem
 
 #: Newton's method needs few steps where it converges at all.
@@ -59,9 +59,9 @@ def _newton(
     def f(x: Array) -> Array:
         return operator(region.clip(x)).ravel()
 
-    samples = inner_points(region, rng)
-    x, earlier, shortest, failures = next(samples), None, math.inf, 0
-    subspace = Subspace.of(f, samples)
+    inside = Inside(region, rng)
+    x, earlier, shortest, failures = inside.centre, None, math.inf, 0
+    subspace = Subspace.of(f, inside, rng)
     for _ in range(_MAX_STEPS):
         tangent = subspace and Tangent.at(f, x, subspace)
         if not (subspace and tangent and (slopes := tangent.operator())):

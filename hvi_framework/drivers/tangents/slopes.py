@@ -5,9 +5,6 @@ subspace, the map depends only on the coordinates of the point in that subspace.
 give the subspace to rounding level, and few short ones give the slopes within it.
 """
 
-from collections.abc import Iterator
-from itertools import islice
-
 import attrs
 import numpy as np
 from scipy import linalg
@@ -17,13 +14,16 @@ from hvi_framework.operators.affine import Affine, LeastSquares
 from hvi_framework.operators.base import Operator
 from hvi_framework.operators.estimates import Map
 from hvi_framework.operators.linear import Linear
+from hvi_framework.polyhedra.sampling import Inside
 
 #: There are this many more differences than unknown slopes, so that a misfit can show.
 _SPARE = 8
-#: The most differences, and the most entries of the matrix that holds them.
-_MAX_PROBES, _MAX_ENTRIES = 3000, 20_000_000
+#: Differences are taken in pairs of batches, of this many at first.
+_FIRST_PROBES = 24
+#: The largest batch, and the most entries of the matrix that holds them.
+_MAX_PROBES, _MAX_ENTRIES = 800, 20_000_000
 #: A singular value is the rounding of a zero below the first multiple of the values' rounding
-#: error, and real above the second. One between the two leaves the rank open.
+#: error, and is known to enough digits above the second.
 _NOISE, _SIGNAL = 30.0, 1e6
 #: Short differences are about this share of the point.
 _SHORT = 1e-6
@@ -43,23 +43,35 @@ class Subspace:
     values: Array
 
     @classmethod
-    def of(cls, f: Map, samples: Iterator[Array]) -> "Subspace | None":
-        """None if the rank is too high, or is not clear."""
-        points, values, count = list[Array](), list[Array](), 2 * _SPARE
-        while True:
-            points += islice(samples, 2 * count - len(points))
-            values += map(f, points[len(values) :])
-            table, count = np.array(values).T, len(values)
-            changes = table - table.mean(axis=1, keepdims=True)
-            left, sizes, _ = linalg.svd(changes, full_matrices=False, check_finite=False)
-            noise = EPS * norm(table)
-            rank = np.count_nonzero(sizes > _NOISE * noise)
-            if rank + _SPARE <= count:
-                least, used = sizes[:rank].min(initial=np.inf), slice(2 * (rank + _SPARE))
-                found = cls(left[:, :rank], noise / least, np.array(points[used]).T, table[:, used])
-                return found if least >= _SIGNAL * noise else None
-            if count > _MAX_PROBES or 2 * table.size > _MAX_ENTRIES:
-                return None
+    def of(cls, f: Map, inside: Inside, rng: np.random.Generator) -> "Subspace | None":
+        """None if the rank is too high.
+
+        Random forces hardly move a sum of many variables, so the later half of the samples is
+        pushed along the changes that the earlier ones showed.
+        """
+        size, count = inside.centre.size, _FIRST_PROBES
+        points, table, pushes = np.empty((size, 0)), np.empty((size, 0)), np.empty((size, 0))
+        while count <= _MAX_PROBES and 2 * count * size <= _MAX_ENTRIES:
+            for is_random in (True, False):
+                if is_random or not pushes.size:
+                    forces = rng.standard_normal((size, count))
+                else:
+                    forces = pushes @ rng.standard_normal((pushes.shape[1], count))
+                new = np.array([inside.pushed(force) for force in forces.T])
+                points, table = np.hstack([points, new.T]), np.column_stack([table, *map(f, new)])
+                changes = table - table.mean(axis=1, keepdims=True)
+                left, sizes, right = linalg.svd(changes, full_matrices=False, check_finite=False)
+                noise = EPS * norm(table)
+                pushes = left[:, sizes > _NOISE * noise]
+            if pushes.shape[1] + _SPARE <= points.shape[1]:
+                # A faint direction is left out, since it is known too roughly. That flattens.
+                is_clear = sizes > _SIGNAL * noise
+                error = max(sizes[pushes.shape[1] :].max(initial=0.0), EPS * sizes[0])
+                # Entries of the map that are equal get equal rows this way, and so stay tied.
+                basis = changes @ (right[is_clear].T / sizes[is_clear])
+                return cls(basis, error / sizes.min(initial=np.inf, where=is_clear), points, table)
+            count = points.shape[1] // 2
+        return None
 
 
 @attrs.frozen(eq=False)
