@@ -98,3 +98,15 @@ def assert_solves(problem, answer, tol=1e-8, **options):
     error = np.linalg.norm(result.x.values - answer) / max(1, np.linalg.norm(answer))
     assert error <= min(tol, max(result.attrs["error_estimate"], 1e-12))
     return result
+
+
+def market(rng, sellers=40, goods=6):
+    """Sellers share out their stock, and only the mean supply of each good counts."""
+    mean = sparse.kron(np.ones((1, sellers)) / sellers, sparse.eye_array(goods), format="csr")
+    totals = sparse.kron(sparse.eye_array(sellers), np.ones((1, goods)), format="csr")
+    side = rng.choice([-1, 0, 0, 1], sellers * goods)
+    x = np.where(side == 0, rng.uniform(0.2, 0.8, side.size), side > 0)
+    region = hvi.Polyhedron(equality_matrix=totals, equality_rhs=totals @ x, lower=0, upper=1)
+    wish = x + side * rng.uniform(0.1, 1, x.size)
+    wish += sellers * mean.T @ rng.normal(size=goods) + totals.T @ rng.normal(size=sellers)
+    return mean, region, hvi.SquaredDistance(wish), x

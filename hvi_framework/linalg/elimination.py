@@ -79,6 +79,15 @@ class QuasiDefinite:
         return cast(Inverse, self._sparse.solve)
 
 
+def dense_order(matrix: Matrix) -> float:
+    """The rows that LAPACK would be left with: none if the factors stay sparse."""
+    try:
+        plan = _rounds(matrix) if may_fill_in(np.diff(matrix.indptr)) else None
+    except TooLarge:
+        return np.inf
+    return 0 if plan is None else plan[0].size - sum(plan[1])
+
+
 def may_fill_in(degrees: NDArray[np.integer]) -> bool:
     """A quick test on the number of entries in each row, which most matrices fail."""
     return bool(_FEW_HUBS < np.count_nonzero(degrees > _HUB) <= _MANY_HUBS)

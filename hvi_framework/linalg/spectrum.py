@@ -136,7 +136,7 @@ class Spectrum:
         if not (self._is_dense or sparse.issparse(matrix)) or matrix.diagonal().any():
             return False
         total = matrix + matrix.T
-        return not (total if self._is_dense else total.data).any()
+        return not np.any(total if self._is_dense else total.data)
 
     @property
     def _is_plainly_monotone(self) -> bool:

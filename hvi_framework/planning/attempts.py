@@ -39,7 +39,9 @@ def in_turn(attempts: Iterable[Attempt], tol: float) -> Iterator[Iterate]:
                 break
             best = _titled(iterate, attempt, tried)
             if kept is not None and _rank(kept) < _rank(best):
-                best = kept
+                best = attrs.evolve(
+                    kept, attributes={**kept.attributes, "route": best.attributes["route"]}
+                )
             yield best
             if number == attempt.patience and paused is None and queue:
                 queue.append((attempt, route))

@@ -25,10 +25,10 @@ from hvi_framework.planning.table import (
     INTERIOR,
     ROUGH,
     STEPS,
-    TABLE,
     TANGENTS,
     WARM,
     Row,
+    asked_for,
     rows_for,
 )
 from hvi_framework.polyhedra.optima import TIE
@@ -66,9 +66,8 @@ class Plan:
         early = [each for each in claims if each.method.priority >= 0]
         steps: list[Row | Claim] = [*early, *rows_for(structure), *claims[len(early) :]]
         if first:
-            patience = next((row.patience for row in TABLE if row.route == first), None)
             steps = [each for each in steps if not isinstance(each, Row) or each.route != first]
-            steps.insert(0, Row(first, "the options ask for it", bool, patience=patience))
+            steps.insert(0, asked_for(first))
         return cls(structure, tuple(steps))
 
     @property
@@ -161,4 +160,4 @@ def _route(
         TANGENTS: lambda: by_tangents(problem, x0, tol, rng, planned),
         CONTINUATION: lambda: continued(problem),
     }
-    return routes[name]()  # type: ignore[no-untyped-call]
+    return routes[name]()

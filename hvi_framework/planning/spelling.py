@@ -98,7 +98,7 @@ def _center(operator: Operator, shape: Shape) -> Array | None:
     diagonal = MatrixSum.of(operator.jacobian(origin)).as_diagonal()
     if diagonal is None or not diagonal.min() == diagonal.max() > 0:
         return None
-    return -operator(origin) / diagonal[0]
+    return -operator(origin) / float(diagonal[0])
 
 
 def _with_simplest_set(level: Inclusion, shape: Shape) -> Inclusion:
@@ -115,7 +115,7 @@ def _with_simplest_set(level: Inclusion, shape: Shape) -> Inclusion:
             return level
         sets.append(each)
         region = terms.constraints if region is None else region & terms.constraints
-    simplest = region and _simplest(without_singletons(region), shape)
+    simplest = None if region is None else _simplest(without_singletons(region), shape)
     if simplest is None or not (len(simplest) < len(sets) or any(has_rows(s, shape) for s in sets)):
         return level
     return Inclusion(level.operator, (*(r for r in level.resolvents if r not in sets), *simplest))
@@ -162,7 +162,7 @@ def _simplest(region: Constraints, shape: Shape) -> Sequence[Resolvent] | None:
                 HalfSpace(normal, most[0]) if np.isinf(least[0]) else HalfSpace(-normal, -least[0])
             ]
     simplices = _simplices(rows, least, lower, upper) if np.array_equal(least, most) else None
-    return simplices and [simplices]
+    return None if simplices is None else [simplices]
 
 
 def _simplices(rows: Matrix, totals: Array, lower: Array, upper: Array) -> Resolvent | None:

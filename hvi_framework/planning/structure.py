@@ -105,8 +105,10 @@ class Level:
         if not (self.matrix and MatrixSum(self.x.size, self.matrix.terms).is_explicit):
             return False
         for each in self.unread:
-            outer, matrix = each.composition or (None, None)
-            if outer is None or not (outer.is_polyhedral and outer._form.terms(matrix.shape[:1])):
+            if each.composition is None:
+                return False
+            outer, matrix = each.composition
+            if not (outer.is_polyhedral and outer._form.terms(matrix.shape[:1])):
                 return False
         is_plain = not any(t.origins or np.any(t.entropy) for t in filter(None, self.terms))
         return is_plain and self.is_quadratic and all(map(is_formable, self.products))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import attrs
 
 from hvi_framework.check.fields import MAX_UNKNOWNS
+from hvi_framework.drivers.composed.levels import is_quadratic
 from hvi_framework.planning.structure import Structure
 
 WARM, STEPS, ROUGH = "the active set of the start", "restarted-pd", "first-order steps"
@@ -18,7 +19,7 @@ class Row:
     """A route is tried if the problem ``suits`` it, and has a number of unknowns in ``sizes``.
 
     With ``patience``, it pauses after so many iterations, and goes on if all later attempts fail.
-    A row that ``is_fallback`` counts only after another, and its route only once.
+    Of several rows for one route, the first that applies counts.
     """
 
     route: str
@@ -34,17 +35,22 @@ def _is_warm(s: Structure) -> bool:
 
 
 def _is_image(s: Structure) -> bool:
-    outer = [part.composition[0] for part in s.parts if part.composition]
-    if not outer or s.is_costly or (s.has_rows and s.is_polyhedral):
+    """Whether it is one quadratic with composed terms, whose unknowns form no mere chain."""
+    if not s.is_composed or s.is_costly or (s.has_rows and _is_programme(s)):
         return False
     return s.is_convex and s.one_level is not None and not s.is_narrow
 
 
 def _is_slow_to_start(s: Structure) -> bool:
+    """Whether continuation would take long over its first points, and steps could do better."""
     is_split = s.needs_copies or (s.is_matrix_free and bool(s.upper.inclusion.resolvents))
-    if not is_split or s.is_costly or _is_image(s):
+    if not is_split or s.is_costly or _is_image(s) or _is_programme(s):
         return False
-    return s.lower.is_quadratic and not _is_programme(s)
+    return s.is_convex and is_quadratic(s.problem.lower.operator)
+
+
+def _is_stored_first(s: Structure) -> bool:
+    return s.is_matrix_free and _is_hard_fit(s) and not s.is_costly
 
 
 def _is_programme(s: Structure) -> bool:
@@ -89,9 +95,8 @@ def _is_game(s: Structure) -> bool:
     if not (joint and joint._form.simplices(s.size) and lower.matrix and lower.matrix.is_explicit):
         return False
     matrix = lower.matrix.toarray()
-    return (
-        not (s.upper.unread or (matrix + matrix.T).any()) and s.upper.has_jacobian and matrix.any()
-    )
+    is_skew = bool(matrix.any()) and not (matrix + matrix.T).any()
+    return is_skew and not s.upper.unread and s.upper.has_jacobian
 
 
 def _is_black_box(s: Structure) -> bool:
@@ -103,50 +108,48 @@ def _is_black_box(s: Structure) -> bool:
     return is_plain and s.upper.matrix is not None and s.is_polyhedral
 
 
-def _comes_to_continuation(s: Structure) -> bool:
-    """Whether it is first, or follows a route that it is no slower than by far."""
-    return not (_is_image(s) and s.size > LARGE) and not (s.is_costly and _has_faces(s))
+def _is_open_to_continuation(s: Structure) -> bool:
+    """Whether it is no linear programme with rows, and no large image or costly polyhedron."""
+    if s.has_rows and _has_faces(s):
+        return not s.lower.has_cost and (s.size <= _SMALL or not s.is_costly)
+    return s.size <= _SMALL or not _is_image(s)
 
 
-#: Up to this many unknowns, Newton's method gives an image more digits than steps in the same time.
-LARGE = 1000
+def _is_polyhedral_image(s: Structure) -> bool:
+    return s.is_polyhedral and _is_image(s)
+
+
+#: Up to this many unknowns, Newton's method gives an image more digits than steps in the same time,
+#: and can afford to project on a polyhedron.
+_SMALL = 1000
+_ANY = math.inf
+_PROGRAMMES = "both levels are quadratic programmes"
+_STIFF = "its Newton steps suit a stiff problem"
 
 TABLE = (
     Row(WARM, "the start is an earlier result", _is_warm),
     # Most runs that end have ended by 4,000 iterations.
-    Row(STEPS, "it is one quadratic with composed terms", _is_image, (LARGE, math.inf), 4000),
-    # Up to this size, the routes below have a good point within a second or two.
-    Row(ROUGH, "they give a useful point at once", _is_slow_to_start, (2500, math.inf)),
+    Row(STEPS, "it is one quadratic with composed terms", _is_image, (_SMALL, _ANY), 4000),
+    # With fewer unknowns, the routes below have a good point within a second or two.
+    Row(ROUGH, "they give a useful point at once", _is_slow_to_start, (2500, _ANY)),
     Row(
         ROUGH,
-        "they give a useful point while the matrices are stored",
-        lambda s: s.is_matrix_free and _is_hard_fit(s) and not s.is_costly,
-        (2500, math.inf),
+        "they give a point before the matrices are stored",
+        _is_stored_first,
+        (2500, _ANY),
         20,
     ),
-    # Below this size, the other routes take only milliseconds.
-    Row(INTERIOR, "both levels are quadratic programmes", _is_hard_fit, (200, math.inf)),
+    # With fewer, they take only milliseconds.
+    Row(INTERIOR, _PROGRAMMES, _is_hard_fit, (200, _ANY)),
     Row(FACES, "the lower level's solutions are a face of its polyhedron", _has_faces),
-    # A larger one has a dense central path, which is slower than Newton's method.
+    # A larger game has a dense central path, which is slower than Newton's method.
     Row(FACES, "the solutions of a game are a face of its simplices", _is_game, (0, 100)),
     Row(TANGENTS, "the lower operator may be affine, or of low rank", _is_black_box),
-    Row(CONTINUATION, "it takes any monotone problem", _comes_to_continuation),
+    Row(CONTINUATION, "it takes any monotone problem", _is_open_to_continuation),
     # The rest are second tries, up to the size at which they are too slow to make unasked.
-    Row(INTERIOR, "both levels are quadratic programmes", _is_programme, (200, 300_000)),
-    Row(CONTINUATION, "its Newton steps suit a stiff problem", _is_image, (0, 2500)),
-    Row(
-        CONTINUATION,
-        "its Newton steps suit a stiff problem",
-        lambda s: s.is_polyhedral and _is_image(s),
-        (0, 20_000),
-    ),
-    Row(
-        CONTINUATION,
-        "the solutions of a nonlinear level may be no polyhedron",
-        lambda s: s.lower.matrix is None,
-        (0, 1000),
-    ),
-    Row(CONTINUATION, "it takes any monotone problem", lambda s: not s.lower.has_cost, (0, 100)),
+    Row(INTERIOR, _PROGRAMMES, _is_programme, (200, 300_000)),
+    Row(CONTINUATION, _STIFF, _is_image, (0, 2500)),
+    Row(CONTINUATION, _STIFF, _is_polyhedral_image, (0, 20_000)),
 )
 
 
@@ -158,3 +161,8 @@ def rows_for(structure: Structure) -> list[Row]:
         if row.route not in found and least < structure.size <= most and row.suits(structure):
             found[row.route] = row
     return list(found.values())
+
+
+def asked_for(route: str) -> Row:
+    """The row of a route that the user has chosen."""
+    return attrs.evolve(next(row for row in TABLE if row.route == route), reason="it was asked for")

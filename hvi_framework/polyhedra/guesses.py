@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hvi_framework.arrays import Array
+from hvi_framework.linalg.elimination import dense_order
 from hvi_framework.polyhedra.conditions import Candidate, Inequality
 from hvi_framework.polyhedra.constraints import Constraints, row_basis, submatrix
 from hvi_framework.polyhedra.interior import central_path
@@ -15,8 +16,9 @@ from hvi_framework.polyhedra.polish import guessed
 from hvi_framework.polyhedra.separable import DenseSelection
 from hvi_framework.scopes import seconds_left
 
-#: PIQP cannot be stopped, so it gets only problems that it finishes in about a second.
-_PIQP_ENTRIES = 100_000
+#: PIQP cannot be stopped, so it gets only problems that it finishes in about a second: with so
+#: many entries, and so many rows that fill in.
+_PIQP_ENTRIES, _PIQP_DENSE = 100_000, 1200
 #: DAQP works on dense arrays: it suits matrices with at least this share of nonzero entries.
 _DAQP_SHARE = 0.2
 #: It also suits any problem whose dense arrays have at most this many entries.
@@ -61,7 +63,17 @@ def by_libraries(problem: Inequality, is_strong: bool) -> Iterator[tuple[str, Ca
     if is_strong and (is_dense or suits_daqp(region)):
         yield from _by_daqp(problem)
     if field.is_symmetric and region.matrix.nnz + field.matrix.nnz <= _PIQP_ENTRIES:
-        yield from _by_piqp(problem)
+        yield from _by_piqp(problem) if _stays_sparse(problem) else ()
+
+
+def _stays_sparse(problem: Inequality) -> bool:
+    """Whether PIQP's factors would. Its own are as slow as QDLDL's where they fill in."""
+    rows, (height, size) = problem.region.matrix, problem.region.matrix.shape
+    if height + size <= _PIQP_DENSE:
+        return True
+    top = abs(problem.field.matrix) + sparse.eye_array(size)
+    whole = sparse.block_array([[top, rows.T], [rows, -sparse.eye_array(height)]], format="csr")
+    return dense_order(whole) <= _PIQP_DENSE
 
 
 def on_central_path(problem: Inequality, hint: Array, care: int) -> Iterator[Candidate]:

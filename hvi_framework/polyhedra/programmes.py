@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from hvi_framework.arrays import Array
+from hvi_framework.arrays import Array, point
 from hvi_framework.linalg.elimination import QuasiDefinite
 from hvi_framework.linalg.saddles import refined
 from hvi_framework.polyhedra.conditions import mean_size
@@ -171,7 +171,7 @@ class Path(CentralPath):
         return changes, np.append(dx, dy * self._is_fixed)
 
     def _scaled_inverse(self, rhs: Array) -> Array:
-        return self._inverse(rhs / self._scales) / self._scales
+        return point(self._inverse(rhs / self._scales) / self._scales)
 
     def _scaled_product(self, z: Array) -> Array:
         z = z * self._scales
@@ -186,7 +186,7 @@ class Path(CentralPath):
     def optimum(self, tight: Mask) -> Optimum:
         """This point, with these slacks taken to be zero."""
         reduction, programme, x = self._reduction, self._programme, self.x
-        (held, vanishing), (prices, _) = self._parts(tight), self._parts(self.prices)
+        (held, vanishing), (prices, _) = self._parts(1.0 * tight), self._parts(self.prices)
         sides = np.sign(self._gather(self._signs * held * prices))
         sides[self._kinks] = np.sign(self.free[self._region.size + self._kinks])
         sides[self._kinks] *= ~vanishing.all(axis=0)

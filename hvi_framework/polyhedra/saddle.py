@@ -92,7 +92,7 @@ class Saddle:
                     self._matrix: Matrix = np.bincount(i * order + j, shifted, order**2).reshape(
                         order, order
                     )
-                    self._inverse: Inverse = lu(self._matrix) if order else np.copy
+                    self._inverse: Inverse = lu(point(self._matrix)) if order else np.copy
                 else:
                     self._matrix = sparse.coo_array((shifted, (i, j)), (order, order))
                     simpler = shifted[kept], i[kept], j[kept]

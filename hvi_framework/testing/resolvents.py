@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from hvi_framework.arrays import Array, Shape, as_number, magnitude, norm, point
 from hvi_framework.resolvents.base import Resolvent
+from hvi_framework.resolvents.inclusion import Inclusion, as_inclusion
 from hvi_framework.resolvents.iterated import IteratedResolvent
 from hvi_framework.resolvents.linear_maps import has_true_adjoint
 from hvi_framework.testing import probes
@@ -25,6 +26,8 @@ from hvi_framework.testing.search import (
 
 #: A composed term's resolvent is an iteration, too slow for a search on more unknowns than this.
 _ITERATED_SIZE = 20
+#: A wrong bound of an equivalent may lie beyond the usual points, so one is this many times as far.
+_FAR = 1e4
 
 
 def check_resolvent(
@@ -40,7 +43,7 @@ def check_resolvent(
 
     It must be firmly nonexpansive, satisfy the resolvent identity between steps, and leave its
     input alone. Whatever it offers is held against it: the value, the Jacobian, the support
-    function, the entropy step, ``is_set``, ``is_bounded`` and ``is_separable``.
+    function, the entropy step, the equivalent, ``is_set``, ``is_bounded`` and ``is_separable``.
 
     Of a term with a ``composition`` ``(g, K)``, it checks ``g`` and the transpose of ``K``. Up to
     20 unknowns it checks the whole term too, on a fifth of the examples, also against ``g(Kx)``.
@@ -116,6 +119,7 @@ class _Laws:
         self._minimiser(x, at_x, y, at_y)
         self._jacobian(x, at_x)
         self._entropy_step(x, y)
+        self._equivalent(x, at_x, at_y)
         if self.resolvent.is_separable:
             mask = probes.direction(x) > np.median(probes.direction(x))
             miss = norm(self._resolve(np.where(mask, x, y)) - np.where(mask, at_x, at_y))
@@ -232,6 +236,20 @@ class _Laws:
         x = x + 0.01 * magnitude(x) * probes.direction(x, 2)
         matrix = self.resolvent.jacobian(x.copy(), self.step)
         probes.require_jacobian(self._resolve, matrix, x, move, self._noise(x, at_x))
+
+    def _equivalent(self, x: Array, at_x: Array, at_y: Array) -> None:
+        """``(x − Jx) / step`` must be a value of the equivalent at ``Jx``, near and far."""
+        same = self.resolvent.equivalent(x.shape)
+        if same is None:
+            return
+        require(isinstance(same, Resolvent | Inclusion), "has an equivalent that is no resolvent")
+        whole = as_inclusion(same, "The equivalent")
+        require(whole.accepts(x.shape), "has an equivalent that takes another shape")
+        for z in (x, (at_x + at_y) / 2, _FAR * x):
+            y = self._resolve(z)
+            miss = norm(whole.resolve(z - self.step * whole.forward(y), self.step) - y)
+            allowed = self._noise(z, y) * (1 + self.step * (whole.operator.lipschitz or 0.0))
+            require(miss <= allowed, f"is {miss:.3g} away from its equivalent")
 
     def _entropy_step(self, x: Array, y: Array) -> None:
         log_x, slope = np.tanh(x), np.tanh(y) / max(1.0, self.step)

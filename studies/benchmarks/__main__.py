@@ -23,6 +23,9 @@ GROUPS = [
     "projections",
     "scale",
     "composed",
+    "fits",
+    "horizon",
+    "spellings",
 ]
 HEADER = """\
 | Work | Peer | Time: ours, peer | Peer ÷ ours | Target | Error: ours, peer | MB: ours, peer \

@@ -216,3 +216,15 @@ def test_import_and_help_load_nothing_heavy():
     assert not set(lines[0].split()) & {*HEAVY, "typer", "rich"}
     assert not set(lines[-1].split()) & {*HEAVY, "pytest", "hypothesis"}
     assert "hvi_catalog" in lines[-1].split()
+
+
+def test_explain_prints_the_plan_and_solves_nothing(command):
+    shown = command("solve", "planted-lp", "--explain")
+    assert (shown.code, shown.out) == (0, f"{hvi.explain(hvi.make_problem('planted-lp'))}\n")
+    assert "1. optimal-face" in shown.out
+    assert (
+        "1. continuation"
+        in command("solve", "planted-lp", "--explain", "--set", "inner=newton").out
+    )
+    refused = command("solve", "planted-lp", "--explain", "--method", "dante")
+    assert (refused.code, "Leave out --method" in refused.err) == (2, True)

@@ -1,11 +1,12 @@
 """What the steps cannot finish goes to continuation."""
 
+import attrs
 import numpy as np
 import pytest
 
 import hvi_framework as hvi
-from hvi_framework.drivers.composed import continuation, method
-from hvi_framework.errors import Stalled
+from hvi_framework.drivers.continuation.route import Continuation
+from hvi_framework.planning import table
 
 TIMES = np.linspace(0, 1, 80)
 DATA = np.sin(5 * TIMES)
@@ -17,7 +18,8 @@ TREND = hvi.Problem(
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    monkeypatch.setattr(method, "_PATIENCE", 10)
+    rows = [attrs.evolve(row, patience=row.patience and 10) for row in table.TABLE]
+    monkeypatch.setattr(table, "TABLE", rows)
 
 
 def test_continuation_finishes_a_stiff_problem():
@@ -29,18 +31,18 @@ def test_continuation_finishes_a_stiff_problem():
 
 
 def test_a_large_problem_stays_with_the_steps(monkeypatch):
-    monkeypatch.setattr(continuation, "_POLYHEDRAL_SECOND_TRY", 79)
+    monkeypatch.setattr(table, "TABLE", [attrs.evolve(row, sizes=(0, 79)) for row in table.TABLE])
     assert hvi.solve(TREND, "restarted-pd", max_iterations=30).status == "budget_exhausted"
 
 
 def test_a_failed_try_costs_no_accuracy_and_the_steps_go_on(monkeypatch):
-    def failing(self, problem, x0, rng):
+    def failing(self, problem, x0, tol, rng):
         yield hvi.Iterate(x0, error_estimate=np.inf, attributes={"route": "nothing"})
-        raise Stalled
+        return hvi.Stalled()
 
     problem = hvi.Problem(hvi.SquaredDistance(DATA) + hvi.Composed(hvi.L1(), np.diff(np.eye(80)).T))
     direct = hvi.solve(problem, "restarted-pd", max_iterations=10)
-    monkeypatch.setattr(continuation.Auto, "iterate", failing)
+    monkeypatch.setattr(Continuation, "__call__", failing)
     np.testing.assert_array_equal(hvi.solve(problem, "restarted-pd", max_iterations=11).x, direct.x)
     assert hvi.solve(problem, "restarted-pd").status == "converged"
 

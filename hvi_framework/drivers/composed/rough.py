@@ -23,7 +23,7 @@ _NEAR, _ITERATIONS = 1e-3, 150
 
 def rough_steps(problem: Problem, x0: Array) -> Route:
     """Primal-dual steps. The lower operator must be the gradient of a quadratic."""
-    x, stages = x0, list(_stages(problem, x0))
+    x, stages = x0, [stage for stage in _stages(problem, x0) if stage[0].joint is None]
     for inclusion, bias in stages:
         moves, run = Moves(x), restarted(Steps(inclusion, x0.shape), x)
         for x, residuals, _ in islice(run, _ITERATIONS // len(stages)):
@@ -36,7 +36,8 @@ def rough_steps(problem: Problem, x0: Array) -> Route:
                 record={"rough_error": min(remaining / size + bias, 1.0)},
                 attributes={"route": "first-order steps"},
             )
-            if min(remaining, 10 * residuals.largest) <= (min(bias, _SHARES[0]) or _NEAR) * size:
+            # A stage with a bias need not be solved much better than that.
+            if remaining <= _NEAR * size or 10 * residuals.largest <= min(bias, _SHARES[0]) * size:
                 break
     return None
 
@@ -45,8 +46,7 @@ def _stages(problem: Problem, x: Array) -> Iterator[tuple[Inclusion, float]]:
     """Single levels whose zeros approach the answer, each with the bias that it leaves."""
     lower, upper = problem.lower, problem.upper
     if upper is None or not is_quadratic(upper.operator):
-        if len(lower.parts) > 1 or lower.joint is None:
-            yield lower, 0.0 if upper is None else 1.0
+        yield lower, 0.0 if upper is None else 1.0
         return
     form = lower.operator._form
     if len(form.fits) == 1 and not form.others and all(each.is_set for each in lower.resolvents):

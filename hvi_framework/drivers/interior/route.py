@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from hvi_framework.arrays import EPS, Array
+from hvi_framework.arrays import EPS, Array, norm
 from hvi_framework.check.pieces import Point
 from hvi_framework.check.starts import Start
 from hvi_framework.check.statement import Statement
@@ -27,6 +27,8 @@ _SETTLED = 1e-3
 #: Newton's step keeps none of a slack whose constraint has a multiplier, all of one that is not
 #: tight, and half of one that is tight with none. Only the first kind bounds the lower solutions.
 _PRICED, _TIGHT = 0.1, 0.5
+#: A path that gets this far has no end. That proves nothing, so the next route finds out why.
+_RUNAWAY = 1e50
 
 
 def interior_points(problem: Problem, x0: Array, tol: float) -> Route:
@@ -78,13 +80,13 @@ def _guesses(statement: Statement) -> Iterator[tuple[Array, float, Start | None]
     below, is_alone = lower_programme(statement), statement.upper is None
     for x, distance, first in _followed(below, None, _TIGHT if is_alone else _PRICED):
         if is_alone:
-            yield x, distance, first and _start(statement, first, None)
+            yield x, distance, None if first is None else _start(statement, first, None)
             continue
         yield x, math.inf, None
         if first is not None:
             above = upper_programme(statement, below, first)
             for y, remaining, second in _followed(above, first.x, _TIGHT):
-                yield y, remaining, second and _start(statement, first, second)
+                yield y, remaining, None if second is None else _start(statement, first, second)
 
 
 def _followed(
@@ -92,10 +94,11 @@ def _followed(
 ) -> Iterator[tuple[Array, float, Optimum | None]]:
     """The points of one path. At each milestone, and at the end, the active set comes too."""
     path, milestones = Path(programme, hint), list(_MILESTONES)
-    tight, least, best = None, math.inf, None
+    tight, least, best = np.zeros(path.slacks.size, dtype=bool), math.inf, None
     for kept in path:
-        before, tight = tight, kept < threshold
-        changes = kept.size if before is None else np.count_nonzero(before != tight)
+        if not norm(path.x) < _RUNAWAY:
+            break
+        changes, tight = np.count_nonzero(tight != (kept < threshold)), kept < threshold
         if path.distance <= milestones[0] and changes <= _SETTLED * kept.size:
             milestones = [each for each in milestones if each < path.distance]
             least, best = path.distance, None

@@ -57,14 +57,14 @@ def _newton(
     operator = guarded(lower.operator, shape)
 
     def f(x: Array) -> Array:
-        return operator(region.clip(x)).ravel()
+        return np.ravel(operator(region.clip(x)))
 
     inside = Inside(region, rng)
     x, earlier, shortest, failures = inside.centre, None, math.inf, 0
     subspace = Subspace.of(f, inside, rng)
     for _ in range(_MAX_STEPS):
         tangent = subspace and Tangent.at(f, x, subspace)
-        if not (subspace and tangent and (slopes := tangent.operator())):
+        if not (tangent and (slopes := tangent.operator())):
             return
         upper = problem.upper or Inclusion(Pull(1.0, x.reshape(shape)))
         level = Inclusion(slopes, lower.resolvents)
@@ -73,7 +73,7 @@ def _newton(
         earlier, move = active_set(Check.of(model), found.x), norm(found.x.ravel() - x)
         x, size = found.x.ravel(), magnitude(found.x)
         # The model's error is that of data rounded in their last digit. These are off by more.
-        error = (found.error_estimate or 0.0) * max(subspace.error / EPS, 1.0)
+        error = (found.error_estimate or 0.0) * max(tangent.error / EPS, 1.0)
         error += ORDER * (move + tangent.blur) / size
         if error <= tol and problem.upper is not None:
             beta = _PULL * strength(level, found.x) / strength(upper, found.x)

@@ -7,13 +7,12 @@ give the subspace to rounding level, and few short ones give the slopes within i
 
 import attrs
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from hvi_framework.arrays import EPS, Array, magnitude, norm
 from hvi_framework.operators.affine import Affine, LeastSquares
-from hvi_framework.operators.base import Operator
+from hvi_framework.operators.base import Operator, Sum
 from hvi_framework.operators.estimates import Map
-from hvi_framework.operators.linear import Linear
 from hvi_framework.polyhedra.sampling import Inside
 
 #: There are this many more differences than unknown slopes, so that a misfit can show.
@@ -22,9 +21,8 @@ _SPARE = 8
 _FIRST_PROBES = 24
 #: The largest batch, and the most entries of the matrix that holds them.
 _MAX_PROBES, _MAX_ENTRIES = 800, 20_000_000
-#: A singular value is the rounding of a zero below the first multiple of the values' rounding
-#: error, and is known to enough digits above the second.
-_NOISE, _SIGNAL = 30.0, 1e6
+#: Up to this many times the rounding error of the values, a number may be nothing else.
+_NOISE = 30.0
 #: Short differences are about this share of the point.
 _SHORT = 1e-6
 #: The slopes must be known to this share of the least of them, or a flat direction could hide.
@@ -35,12 +33,16 @@ _MISFIT = 1e-2
 
 @attrs.frozen(eq=False)
 class Subspace:
-    """Orthonormal columns that span a map's changes, their relative error, and the samples."""
+    """Orthonormal columns that span a map's changes, their relative error, and the samples.
+
+    ``noise`` is the typical rounding error of each entry of a value.
+    """
 
     basis: Array
     error: float
     points: Array
     values: Array
+    noise: Array
 
     @classmethod
     def of(cls, f: Map, inside: Inside, rng: np.random.Generator) -> "Subspace | None":
@@ -50,26 +52,25 @@ class Subspace:
         pushed along the changes that the earlier ones showed.
         """
         size, count = inside.centre.size, _FIRST_PROBES
-        points, table, pushes = np.empty((size, 0)), np.empty((size, 0)), np.empty((size, 0))
+        points, table, basis = np.empty((size, 0)), np.empty((size, 0)), np.empty((size, 0))
         while count <= _MAX_PROBES and 2 * count * size <= _MAX_ENTRIES:
             for is_random in (True, False):
-                if is_random or not pushes.size:
+                if is_random or not basis.size:
                     forces = rng.standard_normal((size, count))
                 else:
-                    forces = pushes @ rng.standard_normal((pushes.shape[1], count))
+                    forces = basis @ rng.standard_normal((basis.shape[1], count))
                 new = np.array([inside.pushed(force) for force in forces.T])
                 points, table = np.hstack([points, new.T]), np.column_stack([table, *map(f, new)])
                 changes = table - table.mean(axis=1, keepdims=True)
-                left, sizes, right = linalg.svd(changes, full_matrices=False, check_finite=False)
-                noise = EPS * norm(table)
-                pushes = left[:, sizes > _NOISE * noise]
-            if pushes.shape[1] + _SPARE <= points.shape[1]:
-                # A faint direction is left out, since it is known too roughly. That flattens.
-                is_clear = sizes > _SIGNAL * noise
-                error = max(sizes[pushes.shape[1] :].max(initial=0.0), EPS * sizes[0])
+                _, sizes, right = linalg.svd(changes, full_matrices=False, check_finite=False)
+                rank = np.count_nonzero(sizes > _NOISE * EPS * norm(table))
                 # Entries of the map that are equal get equal rows this way, and so stay tied.
-                basis = changes @ (right[is_clear].T / sizes[is_clear])
-                return cls(basis, error / sizes.min(initial=np.inf, where=is_clear), points, table)
+                basis = changes @ (right[:rank].T / sizes[:rank])
+            if rank + _SPARE <= points.shape[1]:
+                least, rest = sizes[:rank].min(initial=np.inf), changes @ right[rank:].T
+                error = max(sizes[rank:].max(initial=0.0), EPS * sizes[0]) / least
+                noise = np.linalg.norm(rest, axis=1) / (points.shape[1] - rank) ** 0.5
+                return cls(basis, error, points, table, noise)
             count = points.shape[1] // 2
         return None
 
@@ -82,6 +83,9 @@ class Tangent:
     ----------
     misfit
         How far each entry may depart from that, for a unit change of the coordinates.
+    terms, error
+        The size of the terms that each entry of ``value`` seems to be summed from, and the relative
+        error of the model's other numbers.
     blur
         The length by which the misfit of the differences may move a solution.
     """
@@ -91,7 +95,9 @@ class Tangent:
     coordinates: Array
     images: Array
     misfit: Array
-    blur: float
+    terms: Array
+    error: float
+    blur: float = 0.0
 
     @classmethod
     def at(cls, f: Map, x: Array, subspace: Subspace) -> "Tangent | None":
@@ -99,7 +105,8 @@ class Tangent:
         value, moves = f(x), subspace.points - x[:, None]
         tangent, residual = cls._fitted(x, value, subspace, moves, subspace.values - value[:, None])
         if residual <= _NOISE * EPS * norm(subspace.values):
-            return tangent
+            error = norm(tangent.misfit) / (norm(tangent.images) or np.inf)
+            return attrs.evolve(tangent, error=max(tangent.error, error))
         # Of different lengths, so that a kink close by does not pass for a slope.
         shares = np.linspace(0.2, 1, moves.shape[1]) * _SHORT * magnitude(x)
         moves = moves * np.minimum(shares / np.linalg.norm(moves, axis=0), 1)
@@ -123,7 +130,9 @@ class Tangent:
         residuals = np.linalg.norm(changes - projected @ right, axis=1)
         misfit = (residuals + EPS * abs(value)) / sizes.min(initial=np.inf)
         coordinates = (subspace.basis @ left[:, kept]).T
-        return cls(x, value, coordinates, projected / sizes, misfit, 0.0), norm(residuals)
+        images = projected / sizes
+        terms = abs(value) + abs(images) @ (abs(coordinates) @ abs(x)) + subspace.noise / EPS
+        return cls(x, value, coordinates, images, misfit, terms, subspace.error), norm(residuals)
 
     @property
     def _symmetric(self) -> Array:
@@ -140,21 +149,20 @@ class Tangent:
         rows = (axes * np.sqrt(abs(curvatures)))[:, is_real].T @ self.coordinates
         skew = (slopes - slopes.T) / 2
         if norm(skew) <= doubt and is_real.all():
-            cost = Linear(self.value)
-            return cost + LeastSquares(rows, rows @ self.x) if rows.size else cost
+            # Without its terms, the rounding of a value would count as a cost.
+            cost = Affine(sparse.csr_array((self.x.size,) * 2), self.value, _terms=self.terms)
+            fit = [(1.0, LeastSquares(rows, rows @ self.x))] if rows.size else []
+            return Sum(((1.0, cost), *fit))
         if self.x.size**2 > _MAX_ENTRIES:
             return None
         turns = self.coordinates.T @ skew @ self.coordinates
         matrix = rows.T @ rows + (turns - turns.T) / 2
-        return Affine(matrix, self.value - matrix @ self.x, _terms=abs(matrix) @ abs(self.x))
+        return Affine(matrix, self.value - matrix @ self.x, _terms=self.terms)
 
     def holds_towards(self, f: Map, y: Array) -> bool:
         """Whether every entry of the map follows the tangent over a short step towards ``y``."""
         move = (y - self.x) * min(10 * _SHORT * magnitude(self.x) / (norm(y - self.x) or 1.0), 1.0)
         shift = self.coordinates @ move
         change = self.images @ shift
-        rounding = EPS * (
-            abs(self.value) + abs(self.images) @ (abs(self.coordinates) @ abs(self.x))
-        )
-        allowed = _MISFIT * abs(change) + 10 * self.misfit * norm(shift) + _NOISE * rounding
+        allowed = _MISFIT * abs(change) + 10 * self.misfit * norm(shift) + _NOISE * EPS * self.terms
         return bool((abs(f(self.x + move) - self.value - change) <= allowed).all())
