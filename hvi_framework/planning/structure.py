@@ -105,8 +105,10 @@ class Level:
         if not (self.matrix and MatrixSum(self.x.size, self.matrix.terms).is_explicit):
             return False
         for each in self.unread:
-            outer, matrix = each.composition or (None, None)
-            if outer is None or not (outer.is_polyhedral and outer._form.terms(matrix.shape[:1])):
+            if each.composition is None:
+                return False
+            outer, matrix = each.composition
+            if not (outer.is_polyhedral and outer._form.terms(matrix.shape[:1])):
                 return False
         is_plain = not any(t.origins or np.any(t.entropy) for t in filter(None, self.terms))
         return is_plain and self.is_quadratic and all(map(is_formable, self.products))
@@ -181,8 +183,9 @@ class Structure:
 
     @cached_property
     def fills_in(self) -> bool:
-        """Whether the factors of the lower level's fit would."""
-        return self.lower.has_fit and fills_in(self.lower.matrix)
+        """Whether the operators have a fit, and the factors of their sum would."""
+        matrices = [(1.0, level.matrix) for level in (self.lower, self.upper) if level.matrix]
+        return (self.lower.has_fit or self.upper.has_fit) and fills_in(MatrixSum.combine(matrices))
 
     @cached_property
     def one_level(self) -> Inclusion | None:

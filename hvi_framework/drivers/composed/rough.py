@@ -7,7 +7,7 @@ from itertools import islice
 from hvi_framework.arrays import Array, magnitude
 from hvi_framework.drivers.composed.estimate import Moves
 from hvi_framework.drivers.composed.levels import is_quadratic
-from hvi_framework.drivers.composed.steps import Steps, restarted
+from hvi_framework.drivers.composed.steps import STEPS, Steps, restarted
 from hvi_framework.drivers.routes import Route
 from hvi_framework.drivers.subproblems import regularized, strength
 from hvi_framework.method import Iterate
@@ -23,18 +23,21 @@ _NEAR, _ITERATIONS = 1e-3, 150
 
 def rough_steps(problem: Problem, x0: Array) -> Route:
     """Primal-dual steps. The lower operator must be the gradient of a quadratic."""
-    x, stages = x0, list(_stages(problem, x0))
+    x, stages = x0, [stage for stage in _stages(problem, x0) if stage[0].joint is None]
     for inclusion, bias in stages:
         moves, run = Moves(x), restarted(Steps(inclusion, x0.shape), x)
         for x, residuals, _ in islice(run, _ITERATIONS // len(stages)):
-            distance = max(moves.remaining(x), residuals.largest) / magnitude(x)
+            if not bias and problem.upper is not None:  # the fit is a set here, which has no meter
+                problem.lower.operator._charge(STEPS + 1)
+            remaining, size = max(moves.remaining(x), residuals.largest), magnitude(x)
             yield Iterate(
                 x,
                 error_estimate=math.inf,
-                record={"rough_error": min(distance + bias, 1.0)},
+                record={"rough_error": min(remaining / size + bias, 1.0)},
                 attributes={"route": "first-order steps"},
             )
-            if min(distance, 10 * residuals.largest / magnitude(x)) <= min(_NEAR, bias or 1):
+            # A stage with a bias need not be solved much better than that.
+            if remaining <= _NEAR * size or 10 * residuals.largest <= min(bias, _SHARES[0]) * size:
                 break
     return None
 
@@ -43,8 +46,7 @@ def _stages(problem: Problem, x: Array) -> Iterator[tuple[Inclusion, float]]:
     """Single levels whose zeros approach the answer, each with the bias that it leaves."""
     lower, upper = problem.lower, problem.upper
     if upper is None or not is_quadratic(upper.operator):
-        if len(lower.parts) > 1 or lower.joint is None:
-            yield lower, 0.0 if upper is None else 1.0
+        yield lower, 0.0 if upper is None else 1.0
         return
     form = lower.operator._form
     if len(form.fits) == 1 and not form.others and all(each.is_set for each in lower.resolvents):

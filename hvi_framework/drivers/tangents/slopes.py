@@ -5,26 +5,24 @@ subspace, the map depends only on the coordinates of the point in that subspace.
 give the subspace to rounding level, and few short ones give the slopes within it.
 """
 
-from collections.abc import Iterator
-from itertools import islice
-
 import attrs
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from hvi_framework.arrays import EPS, Array, magnitude, norm
 from hvi_framework.operators.affine import Affine, LeastSquares
-from hvi_framework.operators.base import Operator
+from hvi_framework.operators.base import Operator, Sum
 from hvi_framework.operators.estimates import Map
-from hvi_framework.operators.linear import Linear
+from hvi_framework.polyhedra.sampling import Inside
 
 #: There are this many more differences than unknown slopes, so that a misfit can show.
 _SPARE = 8
-#: The most differences, and the most entries of the matrix that holds them.
-_MAX_PROBES, _MAX_ENTRIES = 3000, 20_000_000
-#: A singular value is the rounding of a zero below the first multiple of the values' rounding
-#: error, and real above the second. One between the two leaves the rank open.
-_NOISE, _SIGNAL = 30.0, 1e6
+#: Differences are taken in pairs of batches, of this many at first.
+_FIRST_PROBES = 24
+#: The largest batch, and the most entries of the matrix that holds them.
+_MAX_PROBES, _MAX_ENTRIES = 800, 20_000_000
+#: Up to this many times the rounding error of the values, a number may be nothing else.
+_NOISE = 30.0
 #: Short differences are about this share of the point.
 _SHORT = 1e-6
 #: The slopes must be known to this share of the least of them, or a flat direction could hide.
@@ -35,31 +33,46 @@ _MISFIT = 1e-2
 
 @attrs.frozen(eq=False)
 class Subspace:
-    """Orthonormal columns that span a map's changes, their relative error, and the samples."""
+    """Orthonormal columns that span a map's changes, their relative error, and the samples.
+
+    ``noise`` is the typical rounding error of each entry of a value.
+    """
 
     basis: Array
     error: float
     points: Array
     values: Array
+    noise: Array
 
     @classmethod
-    def of(cls, f: Map, samples: Iterator[Array]) -> "Subspace | None":
-        """None if the rank is too high, or is not clear."""
-        points, values, count = list[Array](), list[Array](), 2 * _SPARE
-        while True:
-            points += islice(samples, 2 * count - len(points))
-            values += map(f, points[len(values) :])
-            table, count = np.array(values).T, len(values)
-            changes = table - table.mean(axis=1, keepdims=True)
-            left, sizes, _ = linalg.svd(changes, full_matrices=False, check_finite=False)
-            noise = EPS * norm(table)
-            rank = np.count_nonzero(sizes > _NOISE * noise)
-            if rank + _SPARE <= count:
-                least, used = sizes[:rank].min(initial=np.inf), slice(2 * (rank + _SPARE))
-                found = cls(left[:, :rank], noise / least, np.array(points[used]).T, table[:, used])
-                return found if least >= _SIGNAL * noise else None
-            if count > _MAX_PROBES or 2 * table.size > _MAX_ENTRIES:
-                return None
+    def of(cls, f: Map, inside: Inside, rng: np.random.Generator) -> "Subspace | None":
+        """None if the rank is too high.
+
+        Random forces hardly move a sum of many variables, so the later half of the samples is
+        pushed along the changes that the earlier ones showed.
+        """
+        size, count = inside.centre.size, _FIRST_PROBES
+        points, table, basis = np.empty((size, 0)), np.empty((size, 0)), np.empty((size, 0))
+        while count <= _MAX_PROBES and 2 * count * size <= _MAX_ENTRIES:
+            for is_random in (True, False):
+                if is_random or not basis.size:
+                    forces = rng.standard_normal((size, count))
+                else:
+                    forces = basis @ rng.standard_normal((basis.shape[1], count))
+                new = np.array([inside.pushed(force) for force in forces.T])
+                points, table = np.hstack([points, new.T]), np.column_stack([table, *map(f, new)])
+                changes = table - table.mean(axis=1, keepdims=True)
+                _, sizes, right = linalg.svd(changes, full_matrices=False, check_finite=False)
+                rank = np.count_nonzero(sizes > _NOISE * EPS * norm(table))
+                # Entries of the map that are equal get equal rows this way, and so stay tied.
+                basis = changes @ (right[:rank].T / sizes[:rank])
+            if rank + _SPARE <= points.shape[1]:
+                least, rest = sizes[:rank].min(initial=np.inf), changes @ right[rank:].T
+                error = max(sizes[rank:].max(initial=0.0), EPS * sizes[0]) / least
+                noise = np.linalg.norm(rest, axis=1) / (points.shape[1] - rank) ** 0.5
+                return cls(basis, error, points, table, noise)
+            count = points.shape[1] // 2
+        return None
 
 
 @attrs.frozen(eq=False)
@@ -70,6 +83,9 @@ class Tangent:
     ----------
     misfit
         How far each entry may depart from that, for a unit change of the coordinates.
+    terms, error
+        The size of the terms that each entry of ``value`` seems to be summed from, and the relative
+        error of the model's other numbers.
     blur
         The length by which the misfit of the differences may move a solution.
     """
@@ -79,7 +95,9 @@ class Tangent:
     coordinates: Array
     images: Array
     misfit: Array
-    blur: float
+    terms: Array
+    error: float
+    blur: float = 0.0
 
     @classmethod
     def at(cls, f: Map, x: Array, subspace: Subspace) -> "Tangent | None":
@@ -87,7 +105,8 @@ class Tangent:
         value, moves = f(x), subspace.points - x[:, None]
         tangent, residual = cls._fitted(x, value, subspace, moves, subspace.values - value[:, None])
         if residual <= _NOISE * EPS * norm(subspace.values):
-            return tangent
+            error = norm(tangent.misfit) / (norm(tangent.images) or np.inf)
+            return attrs.evolve(tangent, error=max(tangent.error, error))
         # Of different lengths, so that a kink close by does not pass for a slope.
         shares = np.linspace(0.2, 1, moves.shape[1]) * _SHORT * magnitude(x)
         moves = moves * np.minimum(shares / np.linalg.norm(moves, axis=0), 1)
@@ -111,7 +130,9 @@ class Tangent:
         residuals = np.linalg.norm(changes - projected @ right, axis=1)
         misfit = (residuals + EPS * abs(value)) / sizes.min(initial=np.inf)
         coordinates = (subspace.basis @ left[:, kept]).T
-        return cls(x, value, coordinates, projected / sizes, misfit, 0.0), norm(residuals)
+        images = projected / sizes
+        terms = abs(value) + abs(images) @ (abs(coordinates) @ abs(x)) + subspace.noise / EPS
+        return cls(x, value, coordinates, images, misfit, terms, subspace.error), norm(residuals)
 
     @property
     def _symmetric(self) -> Array:
@@ -128,21 +149,20 @@ class Tangent:
         rows = (axes * np.sqrt(abs(curvatures)))[:, is_real].T @ self.coordinates
         skew = (slopes - slopes.T) / 2
         if norm(skew) <= doubt and is_real.all():
-            cost = Linear(self.value)
-            return cost + LeastSquares(rows, rows @ self.x) if rows.size else cost
+            # Without its terms, the rounding of a value would count as a cost.
+            cost = Affine(sparse.csr_array((self.x.size,) * 2), self.value, _terms=self.terms)
+            fit = [(1.0, LeastSquares(rows, rows @ self.x))] if rows.size else []
+            return Sum(((1.0, cost), *fit))
         if self.x.size**2 > _MAX_ENTRIES:
             return None
         turns = self.coordinates.T @ skew @ self.coordinates
         matrix = rows.T @ rows + (turns - turns.T) / 2
-        return Affine(matrix, self.value - matrix @ self.x, _terms=abs(matrix) @ abs(self.x))
+        return Affine(matrix, self.value - matrix @ self.x, _terms=self.terms)
 
     def holds_towards(self, f: Map, y: Array) -> bool:
         """Whether every entry of the map follows the tangent over a short step towards ``y``."""
         move = (y - self.x) * min(10 * _SHORT * magnitude(self.x) / (norm(y - self.x) or 1.0), 1.0)
         shift = self.coordinates @ move
         change = self.images @ shift
-        rounding = EPS * (
-            abs(self.value) + abs(self.images) @ (abs(self.coordinates) @ abs(self.x))
-        )
-        allowed = _MISFIT * abs(change) + 10 * self.misfit * norm(shift) + _NOISE * rounding
+        allowed = _MISFIT * abs(change) + 10 * self.misfit * norm(shift) + _NOISE * EPS * self.terms
         return bool((abs(f(self.x + move) - self.value - change) <= allowed).all())
