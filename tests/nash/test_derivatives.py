@@ -138,6 +138,7 @@ def test_a_missing_library_names_its_extra(name, monkeypatch):
     [
         (lambda: hvi.Function(abs, derivatives="jaxx"), "Did you mean 'jax'"),
         (lambda: hvi.Function(abs, jacobian=abs, derivatives="jax"), "not both"),
+        (lambda: hvi.Function(lambda x: None, derivatives="jax")(X), "returned None"),
         (lambda: hvi.Gradient(value=cubes), "or a value with derivatives"),
         (lambda: hvi.Gradient(value=lambda x: x, derivatives="jax")(X), r"returned shape \(3,\)"),
         (lambda: hvi.Gradient(value=lambda x: max(x[0], 0), derivatives="jax")(X), "branches on x"),

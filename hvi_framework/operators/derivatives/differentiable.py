@@ -66,10 +66,15 @@ class Differentiable:
     def __reduce__(self) -> Any:
         return Differentiable, (self.f, self.library, self.name)
 
+    def _returning(self, x: Any) -> Any:
+        if (value := self.f(x)) is None:
+            raise InputError(f"{self.name} returned None. Return its value.")
+        return value
+
     def _expander(self, x: Array) -> Any:
         if x.shape not in self._expanders:
             module = import_module(f"{__package__}.by_{self.library}")
-            self._expanders[x.shape] = module.Expander(self.f, x, self.name)
+            self._expanders[x.shape] = module.Expander(self._returning, x, self.name)
         return self._expanders[x.shape]
 
     def degree(self, shape: Shape) -> float:
