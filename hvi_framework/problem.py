@@ -15,7 +15,7 @@ from hvi_framework.resolvents.base import Resolvent
 from hvi_framework.resolvents.inclusion import Inclusion, as_inclusion
 from hvi_framework.resolvents.iterated import conflict
 from hvi_framework.resolvents.joint import separation
-from hvi_framework.resolvents.polyhedra import FEW_UNKNOWNS
+from hvi_framework.resolvents.polyhedra import FEW_UNKNOWNS, have_common_point
 
 __all__ = ["Inclusion", "Problem"]
 
@@ -174,6 +174,8 @@ def _refuse_empty(sets: list[Resolvent], x: Array) -> None:
     def is_costly(*some: Resolvent) -> bool:
         return x.size > FEW_UNKNOWNS and any(each._form.is_costly for each in some)
 
+    if len(sets) > 1 and not is_costly(*sets) and have_common_point(sets, x.shape):
+        return
     plain = [each for each in sets if each.composition is None]
     for first, second in combinations(plain, 2):
         if is_costly(first, second) and first.is_polyhedral and second.is_polyhedral:

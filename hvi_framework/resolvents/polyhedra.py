@@ -2,8 +2,10 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import and_
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -18,11 +20,12 @@ from hvi_framework.linalg.jacobians import ResolventJacobian
 from hvi_framework.linalg.sums import dense
 from hvi_framework.polyhedra.certificates import Unbounded
 from hvi_framework.polyhedra.constraints import Constraints, crosses
+from hvi_framework.polyhedra.guesses import suits_daqp
 from hvi_framework.polyhedra.hull import movable
 from hvi_framework.polyhedra.optima import TIE
 from hvi_framework.polyhedra.projection import Projector
 from hvi_framework.polyhedra.vertices import linear_optima
-from hvi_framework.resolvents.base import ConvexSet
+from hvi_framework.resolvents.base import ConvexSet, Resolvent
 from hvi_framework.resolvents.forms import Form, PolyhedralTerms
 from hvi_framework.scopes import remembered
 
@@ -82,6 +85,20 @@ class LinearSet(ConvexSet):
             return -float(cost @ linear_optima(constraints, cost, TIE).x)
         except Unbounded:
             return math.inf
+
+
+def have_common_point(sets: Sequence[Resolvent], shape: Shape) -> bool:
+    """Whether one dense projection shows it for polyhedra, on which sweeps would be slow."""
+    terms = [each._form.terms(shape) for each in sets]
+    if None in terms:
+        return False
+    region = reduce(and_, (each.constraints for each in filter(None, terms)))
+    if not region.matrix.shape[0] or region.auxiliary or not suits_daqp(region):
+        return False
+    with suppress(InputError, Stalled), np.errstate(all="ignore"):
+        Projector(region, "The feasible set")(np.zeros(region.size))
+        return True
+    return False
 
 
 def _matrix(value: Any, field: "attrs.Attribute[Any]") -> Matrix:

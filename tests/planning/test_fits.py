@@ -92,7 +92,12 @@ def enlargement(side, wrap=sparse.csr_array):
 
 def test_total_variation_is_accepted_at_the_first_guess(monkeypatch):
     monkeypatch.setattr("hvi_framework.drivers.interior.route._MILESTONES", (1e-9,))
-    assert_solves(*enlargement(40))
+    assert_solves(*enlargement(24))
+    samples, steps, _, _ = image(32)
+    smooth = np.sin(np.add.outer(*[np.arange(32) / 5] * 2)).clip(0).ravel()
+    upper = hvi.Composed(hvi.L1(), steps) + 0.1 * hvi.Identity()
+    result = hvi.solve(hvi.Problem(hvi.LeastSquares(samples, samples @ smooth), upper), metrics=[])
+    assert (result.status, result.route) == ("converged", "interior points")
 
 
 def test_products_are_stored_and_counted():
