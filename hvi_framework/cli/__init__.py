@@ -4,9 +4,12 @@ import atexit
 import gc
 import io
 import logging
+import os
 import sys
 import warnings
-from typing import Annotated, Any
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, NoReturn, TextIO
 
 import typer
 
@@ -17,6 +20,7 @@ from hvi_framework.cli.solving import show_command, solve_command
 from hvi_framework.cli.studying import study_app
 from hvi_framework.cli.verifying import verify_command
 from hvi_framework.errors import InputError, PluginWarning
+from hvi_framework.files.paths import advice, one_command
 from hvi_framework.version import __version__
 
 _BUILT_IN: dict[str, Any] = {
@@ -85,7 +89,41 @@ def _build_app() -> typer.Typer:
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    typer.echo(f"Warning: {printable(str(message))}", err=True)
+    _tell(f"Warning: {message}")
+
+
+def _tell(message: str) -> None:
+    with suppress(OSError):  # a full standard error must not end the run
+        typer.echo(printable(message), err=True)
+    _flushes(sys.stderr)
+
+
+def _flushes(stream: TextIO | None) -> bool:
+    """Whether a stream takes what it holds. If not, that is discarded, or exiting would fail."""
+    if stream is None:
+        return True
+    try:
+        stream.flush()
+    except OSError:
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        return False
+    return True
+
+
+def _system_fault(error: OSError) -> str:
+    """The message for a failure of the disk or the system that no reader or writer has named."""
+    reason = str(error.strerror or error).rstrip(".")
+    if "temporary directory" in reason:
+        return f"{reason}. Set TMPDIR to a folder that can be written and has space."
+    place = "Cannot write to standard output" if not _flushes(sys.stdout) else error.filename
+    return f"{place or 'Reading or writing failed'}: {reason}.{advice(error)}"
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    _flushes(sys.stdout)
+    _tell(f"Error: {message}")
+    sys.exit(code)
 
 
 def _show_waits() -> None:
@@ -107,16 +145,14 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), one_command():
             warnings.showwarning = _show_warning
             _build_app()(args=arguments, prog_name="hvi")
     except InputError as error:
-        typer.echo(f"Error: {printable(str(error))}", err=True)
-        sys.exit(2)
+        _fail(str(error), 2)
+    except OSError as error:
+        _fail(_system_fault(error), 2)
     except MemoryError:
-        typer.echo(
-            "Error: Out of memory. Make the problem smaller or its matrices sparse.", err=True
-        )
-        sys.exit(1)
+        _fail("Out of memory. Make the problem smaller or its matrices sparse.", 1)
     except KeyboardInterrupt:
         sys.exit(130)

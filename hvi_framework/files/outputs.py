@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hvi_framework.errors import InputError
-from hvi_framework.files.paths import PathLike, replacing, writable
+from hvi_framework.files.paths import PathLike, replacing, reserve, would_overwrite, writable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,8 @@ def check_outputs(
     """Refuse before a run what could not be written after it, or would replace one of its files.
 
     A command that writes netCDF unless an output ends in one of ``formats`` gives them, if only
-    as ``()``. The extension of any other known format is then refused.
+    as ``()``. The extension of any other known format is then refused. Under ``hvi``, so is
+    any later reading of an output.
     """
     outputs = list(outputs)
     if plot is not None and plot.suffix.lower() not in _FIGURES:
@@ -38,8 +39,9 @@ def check_outputs(
     taken = {Path(os.path.realpath(path)) for path in inputs}
     for path in filter(None, (*outputs, plot)):
         if writable(path) in taken:
-            raise InputError(f"Writing {path} would overwrite another file of this run. Rename it.")
+            raise would_overwrite(path)
         taken.add(writable(path))
+        reserve(path)
     for path in filter(None, outputs):
         suffix = path.suffix.lower()
         if formats is not None and suffix not in formats and _OTHER_FORMATS.fullmatch(suffix):

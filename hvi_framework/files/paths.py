@@ -4,13 +4,15 @@
 # ruff: noqa: PTH110, PTH112, PTH113
 
 import codecs
+import errno
 import os
 import re
 import shutil
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from itertools import filterfalse
 from pathlib import Path
@@ -27,6 +29,31 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_RESERVED: ContextVar[set[Path] | None] = ContextVar("reserved", default=None)
+
+
+@contextmanager
+def one_command() -> Iterator[None]:
+    """Within this, no reader opens a file that was given to `reserve`.
+
+    So an output cannot replace an input that only a problem file or a parameter names.
+    """
+    token = _RESERVED.set(set())
+    try:
+        yield
+    finally:
+        _RESERVED.reset(token)
+
+
+def reserve(path: PathLike) -> None:
+    """Mark a file as an output of the current command, if there is one."""
+    if (reserved := _RESERVED.get()) is not None:
+        reserved.add(writable(path))
+
+
+def would_overwrite(path: PathLike) -> InputError:
+    """The refusal of an output that is also another file of the run."""
+    return InputError(f"Writing {path} would overwrite another file of this run. Rename it.")
 
 
 def _as_path(path: object) -> Path:
@@ -43,18 +70,23 @@ def existing(path: PathLike) -> Path:
         raise InputError(f"{file} {what}. Check the path.")
     if not os.access(file, os.R_OK):
         raise InputError(f"{file} cannot be read. Check its permissions.")
+    if Path(os.path.realpath(file)) in (_RESERVED.get() or ()):
+        raise would_overwrite(file)
     return file
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> str:
-    """The text of a file, by default in any usual encoding, with ``\\n`` for every line end."""
+def read_text(path: PathLike, encoding: str | None = None, *, content: bytes | None = None) -> str:
+    """The text of a file, by default in any usual encoding, with ``\\n`` for every line end.
+
+    ``content`` stands for the file's bytes, as when the caller has unpacked them.
+    """
     file = existing(path)
     if (size := file.stat().st_size) > MAX_TEXT_BYTES:
         raise InputError(
             f"{file} has {size:,} bytes, past the limit of {MAX_TEXT_BYTES:,} for text. "
             "Remove the columns that are not needed, or save an array as .npy or .npz."
         )
-    data = file.read_bytes()
+    data = file.read_bytes() if content is None else content
     try:
         text = _decoded(file, data) if encoding is None else data.decode(encoding)
     except (LookupError, TypeError, ValueError) as error:
@@ -117,6 +149,12 @@ def writable(path: PathLike) -> Path:
     return file
 
 
+def advice(error: OSError) -> str:
+    """The fix for a full disk, with a space before it; nothing for any other error."""
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return " Free some space, or write elsewhere." * is_full
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary file that takes the place of ``path`` only once it is complete."""
@@ -130,6 +168,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
             shutil.copymode(file, temporary)
         temporary.replace(file)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}.{advice(error)}"
+        ) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or the error above says why it cannot be removed
+            temporary.unlink()

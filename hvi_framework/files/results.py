@@ -1,5 +1,6 @@
 """Save and load results as netCDF."""
 
+import io
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,10 +21,12 @@ def save(result: "xr.Dataset", path: PathLike) -> None:
     if not isinstance(result, xr.Dataset) or "format_version" not in result.attrs:
         raise InputError("result must be a dataset from hvi.solve, with its attrs.")
     with replacing(path) as temporary:
+        image = io.BytesIO()  # HDF5 crashes if a write fails, so it never sees the disk
         try:
-            result.to_netcdf(temporary, engine="h5netcdf")
+            result.to_netcdf(image, engine="h5netcdf")
         except (TypeError, ValueError) as error:
             raise InputError(f"Cannot write {path} as netCDF: {error}") from None
+        temporary.write_bytes(image.getbuffer())
 
 
 def load(path: PathLike) -> "xr.Dataset":
