@@ -2,11 +2,15 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 from weakref import WeakSet
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+_CACHE_FAULTS = (OSError, EOFError, UnpicklingError)
 
 
 @cache
@@ -33,11 +37,31 @@ def _watched() -> WeakSet[Any]:
     return functions
 
 
+@cache
+def _optional_cache() -> Any:
+    """Numba's cache, but a file of it that cannot be read or written costs only time."""
+    from numba.core.caching import FunctionCache
+
+    base: Any = FunctionCache
+
+    class OptionalCache(base):  # type: ignore[misc]
+        def load_overload(self, *key: Any) -> Any:
+            with suppress(*_CACHE_FAULTS):
+                return super().load_overload(*key)
+            return None
+
+        def save_overload(self, *entry: Any) -> None:
+            with suppress(*_CACHE_FAULTS):
+                super().save_overload(*entry)
+
+    return OptionalCache
+
+
 def compiled(signature: str | None = None, **options: Any) -> Callable[[Kernel], Kernel]:
     """A decorator like ``numba.njit(signature, cache=True, **options)``. It loads Numba.
 
-    Where Numba finds no folder that it may write, as in a read-only installation with no home,
-    each process compiles the kernel anew. ``NUMBA_CACHE_DIR`` gives it one. The first
+    Where Numba cannot use a cache, as in a read-only installation with no home or on a full disk,
+    each process compiles the kernel anew. ``NUMBA_CACHE_DIR`` gives it a folder. The first
     compilation is logged at the level INFO, which the ``hvi`` command shows on a terminal.
 
     Examples
@@ -52,9 +76,13 @@ def compiled(signature: str | None = None, **options: Any) -> Callable[[Kernel],
 
     def decorate(function: Kernel) -> Kernel:
         _watched().add(function)
-        try:
-            return cast(Kernel, njit(signature, cache=True, **options)(function))
-        except RuntimeError:  # a fault other than the missing folder is raised again
-            return cast(Kernel, njit(signature, **options)(function))
+        kernel: Any = njit(**options)(function)
+        if kernel is not function:  # which it is if the user has disabled compilation
+            with suppress(RuntimeError, OSError):  # there is no folder for a cache
+                kernel._cache = _optional_cache()(function)
+            if signature is not None:
+                kernel.compile(signature)
+                kernel.disable_compile()
+        return cast(Kernel, kernel)
 
     return decorate

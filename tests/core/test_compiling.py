@@ -46,6 +46,14 @@ def test_a_kernel_is_cached_where_it_can_be(tmp_path):
     assert list(tmp_path.glob("__pycache__/*.nbi"))
 
 
+def test_a_cache_that_cannot_be_read_or_written_is_passed_over(tmp_path):
+    load(tmp_path, "'(f8,)'")
+    (index,) = tmp_path.glob("__pycache__/*.nbi")
+    index.unlink()
+    index.mkdir()
+    assert load(tmp_path, "").double(1.5) == load(tmp_path, "'(f8,)'").double(1.5) == 3
+
+
 COMMAND = """
 import hvi_framework as hvi
 from hvi_framework.cli import main
