@@ -14,7 +14,9 @@ from hvi_programs.solving import solve_program
 
 
 def program_command(
-    model: Annotated[Path, typer.Argument(help="MPS, QPS, CPLEX LP or SBML, perhaps gzipped.")],
+    model: Annotated[
+        Path, typer.Argument(help="MPS, QPS, LP, SBML, or COBRA's JSON or MAT, perhaps gzipped.")
+    ],
     select: Annotated[
         list[str] | None,
         typer.Option(
@@ -22,11 +24,25 @@ def program_command(
             "Repeat it to select among what the last rule left."
         ),
     ] = None,
+    within: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="Select among all points whose objective is within this share of the optimum, "
+            "such as 0.05.",
+        ),
+    ] = None,
+    maximize: Annotated[
+        bool, typer.Option("--maximize", help="Maximise, whatever the file says.")
+    ] = False,
+    minimize: Annotated[
+        bool, typer.Option("--minimize", help="Minimise, whatever the file says.")
+    ] = False,
     ties: Annotated[
         float | None, typer.Option(help="Costs within this share of each other are equal.")
     ] = None,
     prices: Annotated[
-        bool, typer.Option("--prices", help="Also select the least-norm multipliers.")
+        bool, typer.Option("--prices", help="Also find the prices of the rows.")
     ] = False,
     ranges: Annotated[
         bool, typer.Option("--ranges", help="Find each variable's range over all optima.")
@@ -43,6 +59,8 @@ def program_command(
     ] = None,
 ) -> None:
     """Select among the optima of a linear or quadratic programme."""
+    if maximize and minimize:
+        raise hvi.InputError("--maximize and --minimize exclude each other. Give one.")
     rules = select or ["least-norm"]
     inputs = [model, *(file for _, file in map(split, rules) if file is not None)]
     is_csv = output is not None and output.suffix.lower() == ".csv"
@@ -52,6 +70,8 @@ def program_command(
         result = solve_program(
             model,
             rules,
+            within=within,
+            maximize=maximize if maximize or minimize else None,
             ties=ties,
             prices=prices,
             ranges=ranges or plot is not None,

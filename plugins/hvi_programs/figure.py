@@ -33,7 +33,8 @@ def program_figure(result: "xr.Dataset") -> "Figure":
     figure = Figure(figsize=(7, 1.4 + 0.24 * values.size), layout="constrained")
     axes = figure.subplots()
     left, right = np.clip(ends, *edges)
-    axes.hlines(places, left, right, "#9ecae1", linewidth=7, label="all optima")
+    label = "all near optima" if "within" in result.attrs else "all optima"
+    axes.hlines(places, left, right, "#9ecae1", linewidth=7, label=label)
     for side, edge, marker in zip(ends, edges, "<>", strict=True):
         for place in places[np.isinf(side)]:
             axes.plot(edge, place, marker, color="#6baed6", markersize=11, clip_on=False)

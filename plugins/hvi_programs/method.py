@@ -10,7 +10,6 @@ import numpy as np
 
 import hvi_framework as hvi
 from hvi_programs.model import Array, Model
-from hvi_programs.prices import least_prices
 from hvi_programs.progress import Stages
 from hvi_programs.rules import Rule, make_rule
 
@@ -45,6 +44,7 @@ class Lexicographic(hvi.Method):
     ties: float | None
     prices: bool
     ranges: bool
+    _only_optimises: bool = False
 
     def iterate(
         self, problem: hvi.Problem, x0: Array, rng: np.random.Generator
@@ -69,8 +69,10 @@ class Lexicographic(hvi.Method):
             rules.append(make_rule("least-norm", None, model))
         try:
             stages.begin("optimising")
-            optima = model.optima(self.ties)
-            yield so_far(optima)
+            optima = model.strict_optima if self.ties is None else model.optima(self.ties)
+            yield so_far(optima, is_done=self._only_optimises)
+            if self._only_optimises:
+                raise _short_of_tol()
             stages.begin("selecting")
             found["is_free"] = ("variable", optima.movable[:named])
             facts["free_variables"], objective = int(optima.movable[:named].sum()), "rule"
@@ -92,20 +94,15 @@ class Lexicographic(hvi.Method):
         if loosened is not None and (remark := self._near_ties(loosened, chosen, rules)):
             facts["remark"] = remark
             warnings.warn(remark, stacklevel=2)
-        if self.prices:
-            stages.begin("prices")
-            found |= self._prices(optima if self.ties is None else model.optima(None))
-            yield so_far(chosen)
+        if self.prices:  # they have a run of their own, which starts from this
+            _ = model.strict_optima
         if self.ranges:
             stages.begin("ranges", facts["free_variables"])
             least, greatest = optima.ranges(stages.advance)
             found["least"] = ("variable", np.minimum(least, chosen.point)[:named])
             found["greatest"] = ("variable", np.maximum(greatest, chosen.point)[:named])
         yield so_far(chosen, is_done=True)
-        raise hvi.Stalled(
-            "The point is optimal, but the model is too ill-conditioned to place it within tol. "
-            "Raise tol, or rescale the variables."
-        )
+        raise _short_of_tol()
 
     def _near_ties(
         self, loosened: SolutionSet, chosen: SolutionSet, rules: list[Rule]
@@ -125,16 +122,9 @@ class Lexicographic(hvi.Method):
             f"move by {move:.1e} of its size. Pass --ties 1e-7 to count them as equal."
         )
 
-    def _prices(self, optima: SolutionSet) -> dict[str, tuple[Any, Any]]:
-        """A failure here must not cost the user the answer."""
-        try:
-            prices, is_unique, error = least_prices(self._model, optima.point)
-        except (hvi.toolkit.EmptySet, hvi.Stalled):
-            count, error = len(self._model.constraints), math.inf
-            prices, is_unique = np.full(count, np.nan), np.zeros(count, dtype=bool)
-        if error > self._tol:
-            warnings.warn(
-                f"Rounding errors blur the prices, by about {error:.0e} of their size.",
-                stacklevel=2,
-            )
-        return {"price": ("constraint", prices), "price_is_unique": ("constraint", is_unique)}
+
+def _short_of_tol() -> hvi.Stalled:
+    return hvi.Stalled(
+        "The point is optimal, but the model is too ill-conditioned to place it within tol. "
+        "Raise tol, or rescale the variables."
+    )

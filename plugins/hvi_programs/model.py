@@ -1,5 +1,6 @@
 """A programme with its names, whatever it came from."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -7,11 +8,15 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 import hvi_framework as hvi
 
 Array = hvi.toolkit.Array
 listed = hvi.toolkit.listed
+
+#: HiGHS cannot be told to read an entry this small from an LP file. MPS is read in the same way.
+SMALLEST = 1e-12
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -20,12 +25,17 @@ class Model:
 
     Attributes
     ----------
-    variables
-        The names of the first variables. Any others were added by a modelling tool.
+    variables, constraints
+        The names of the first variables and rows. Any others only help to state the model.
     rows, bounds
         Lower and upper limits.
+    lacks_sense
+        Whether the file's writer leaves the sense out, so that ``maximise`` is only a default.
+    outer
+        If the modeller's objective is an increasing function of that one, this function.
     write_back
-        Gives values of the named variables to the object that the model came from.
+        Gives the objective, the values of the named variables and any prices of the named rows to
+        the object that the model came from.
     """
 
     source: str
@@ -38,8 +48,10 @@ class Model:
     hessian: Any = None
     offset: float = 0.0
     maximise: bool = False
+    lacks_sense: bool = False
     integers: NDArray[np.intp] | Sequence[int] = ()
-    write_back: Callable[[Array], None] | None = None
+    outer: Callable[[float], float] | None = None
+    write_back: Callable[[float, Array, Array | None], None] | None = None
 
     @property
     def size(self) -> int:
@@ -53,13 +65,12 @@ class Model:
 
     def names(self, indices: Any) -> list[str]:
         """The names of these variables."""
-        named = len(self.variables)
-        return [self.variables[j] if j < named else f"auxiliary {j - named}" for j in indices]
+        return _named(self.variables, indices)
 
     def objective(self, x: Array) -> float:
         """The value of the objective, in the model's own sense."""
         square = 0.0 if self.hessian is None else x @ (self.hessian @ x) / 2
-        return float(square + self.cost @ x + self.offset)
+        return (self.outer or float)(float(square + self.cost @ x + self.offset))
 
     @cached_property
     def gradient(self) -> hvi.Operator:
@@ -87,8 +98,25 @@ class Model:
         except hvi.toolkit.EmptySet as conflict:
             raise self._infeasible(conflict) from None
 
+    @cached_property
+    def strict_optima(self) -> hvi.toolkit.SolutionSet:
+        """Those for which only rounding makes a tie."""
+        return self.optima(None)
+
+    def near(self, optimum: float, share: float) -> "Model":
+        """A model whose optima are the points within this share of a linear objective's optimum."""
+        limit = self.sign * (optimum - self.offset) + share * abs(optimum)
+        return attrs.evolve(
+            self,
+            matrix=sparse.vstack(
+                [self.matrix, sparse.csr_array([self.sign * self.cost])], format="csr"
+            ),
+            rows=(np.append(self.rows[0], -np.inf), np.append(self.rows[1], limit)),
+            cost=np.zeros(self.size),
+        )
+
     def _infeasible(self, conflict: hvi.toolkit.EmptySet) -> hvi.InputError:
-        rows = listed([self.constraints[i] for i in conflict.rows], 20)
+        rows = listed(_named(self.constraints, conflict.rows), 20)
         bounds = f" within the bounds of {listed(self.names(conflict.bounds))}" * bool(
             conflict.bounds
         )
@@ -107,6 +135,7 @@ class Model:
                 "Pass --relax, or relax=True, to drop their integrality."
             )
         entries: Any = [
+            [self.offset],
             self.cost,
             self.matrix.data,
             [] if self.hessian is None else self.hessian.data,
@@ -115,7 +144,7 @@ class Model:
             raise hvi.InputError(f"{self.source} has a coefficient that is not finite. Correct it.")
         for kind, (lower, upper) in (("variable", self.bounds), ("row", self.rows)):
             for j in np.flatnonzero(~(lower <= upper) | np.isposinf(lower) | np.isneginf(upper)):
-                name = self.names([j])[0] if kind == "variable" else self.constraints[int(j)]
+                name = _named(self.variables if kind == "variable" else self.constraints, [j])[0]
                 hint = " A lower bound that is not given is 0." * bool(lower[j] == 0)
                 raise hvi.InputError(
                     f"{self.source} is infeasible: the {kind} {name!r} has crossed bounds, "
@@ -127,3 +156,33 @@ class Model:
                 f"The objective of {self.source} is not {shape}: {evidence}. Nonconvex "
                 "programmes are not supported; check the signs of the quadratic terms."
             )
+
+
+def places_of(names: list[str], source: str) -> dict[str, int]:
+    """The place of each of a file's ids."""
+    places = {name: place for place, name in enumerate(names)}
+    if repeated := [name for place, name in enumerate(names) if places[name] != place]:
+        raise hvi.InputError(f"{source} repeats the ids {listed(repeated)}. Give each once.")
+    return places
+
+
+def find(places: dict[str, int], name: str, source: str) -> int:
+    """The place of an id that a file refers to."""
+    if name not in places:
+        raise hvi.InputError(
+            f"{source} refers to {name!r} but does not declare it. Correct the id."
+        )
+    return places[name]
+
+
+def warn_dropped(source: str, count: int) -> None:
+    """Say that a file has entries of at most `SMALLEST`."""
+    warnings.warn(
+        f"{source}: {count:,} of the coefficients, of sizes up to {SMALLEST:g}, were dropped. "
+        "Rescale their rows.",
+        stacklevel=2,
+    )
+
+
+def _named(names: Sequence[str], indices: Any) -> list[str]:
+    return [names[j] if j < len(names) else f"auxiliary {j - len(names)}" for j in indices]

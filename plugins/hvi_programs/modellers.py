@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 
 import hvi_framework as hvi
+from hvi_programs.cvxpy_models import from_cvxpy
 from hvi_programs.model import Array, Model
 
 
-def convert(model: Any) -> Model:
+def convert(model: Any, relax: bool) -> Model:
     """The model of an object, by what it offers."""
     if hasattr(model, "get_problem_data"):
-        return _from_cvxpy(model)
+        return from_cvxpy(model, relax)
     if hasattr(model, "reactions") and hasattr(model, "metabolites"):
         return _from_cobra(model)
     if hasattr(type(model), "add_variables"):
@@ -22,71 +23,8 @@ def convert(model: Any) -> Model:
     )
 
 
-def _from_cvxpy(problem: Any) -> Model:
-    """The rules apply to the user's variables, not to those that CVXPY adds for its atoms."""
-    import cvxpy
-
-    cp: Any = cvxpy
-    variables = problem.variables()
-    refusal = hvi.InputError(
-        "The CVXPY problem is not a convex, real programme with linear constraints and a linear or "
-        "quadratic objective. Remove the other atoms, and give every parameter a value."
-    )
-    if not variables or any(each.is_complex() for each in variables):
-        raise refusal
-    # CVXPY replaces a variable that has attributes, so a plain copy marks the columns.
-    copy = cp.Variable(sum(each.size for each in variables))
-    same = copy == cp.hstack([cp.vec(each, order="C") for each in variables])
-    solver = cp.HIGHS if problem.is_mixed_integer() else cp.CLARABEL
-    try:
-        whole = cp.Problem(problem.objective, [*problem.constraints, same])
-        data, _, inverse = whole.get_problem_data(solver, ignore_dpp=True)
-    except (cp.error.DCPError, cp.error.SolverError, cp.error.ParameterError):
-        raise refusal from None
-    count, size = data["A"].shape
-    if data["dims"].zero + data["dims"].nonneg != count:
-        raise refusal
-    own = data["param_prob"].var_id_to_col[copy.id] + np.arange(copy.size)
-    order = np.append(own, np.setdiff1d(np.arange(size), own))
-    lower, upper = (
-        np.full(size, default) if data.get(key) is None else np.array(data[key], np.float64)
-        for key, default in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
-    )
-    booleans = np.array(data.get("bool_vars_idx", []), int)
-    lower[booleans], upper[booleans] = (
-        np.maximum(lower[booleans], 0),
-        np.minimum(upper[booleans], 1),
-    )
-    is_whole = [each.attributes["boolean"] or each.attributes["integer"] for each in variables]
-    sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
-
-    def write_back(x: Array) -> None:
-        for each, part in zip(
-            variables, np.split(x, np.cumsum([v.size for v in variables])), strict=False
-        ):
-            each.save_value(part.reshape(each.shape))
-
-    return Model(
-        source="The CVXPY problem",
-        variables=[
-            each.name() + (str(list(index)).replace(" ", "") if index else "")
-            for each in variables
-            for index in np.ndindex(each.shape)
-        ],
-        constraints=[f"row {row}" for row in range(count)],
-        matrix=sparse.csr_array(data["A"])[:, order],
-        rows=(np.where(np.arange(count) < data["dims"].zero, data["b"], -np.inf), data["b"]),
-        bounds=(lower[order], upper[order]),
-        cost=sign * data["c"][order],
-        hessian=sign * sparse.csr_array(data["P"])[order][:, order] if "P" in data else None,
-        offset=sign * float(inverse[-1]["offset"]),
-        maximise=sign < 0,
-        integers=np.flatnonzero(np.repeat(list(map(bool, is_whole)), [v.size for v in variables])),
-        write_back=write_back,
-    )
-
-
 def _from_linopy(model: Any) -> Model:
+    """Its matrices are in the solver's units, which ``scaling`` can set apart from the user's."""
     data = model.matrices
     if any(kind not in "CBI" for kind in data.vtypes) or len(getattr(model.variables, "sos", ())):
         raise hvi.InputError("The linopy model has SOS or semi-continuous variables. Remove them.")
@@ -102,32 +40,50 @@ def _from_linopy(model: Any) -> Model:
                 found[label] = f"{name}[{place}]" if place else name
         return [found[label] for label in labels]
 
-    def write_back(x: Array) -> None:
-        by_label = np.full(data.vlabels.max() + 2, np.nan)  # the label −1 marks a masked entry
-        by_label[data.vlabels] = x
-        for _, group in model.variables.items():
-            group.solution = group.labels.copy(data=by_label[group.labels.values])
-        model.objective.set_value(converted.objective(x))
+    def by_label(groups: Any) -> Array:
+        """A place for each label, and a last one for −1, which marks a masked entry."""
+        most = max((group.labels.values.max(initial=0) for _, group in groups.items()), default=0)
+        return np.full(most + 2, np.nan)
+
+    def scaling(groups: Any, labels: Any, attribute: str) -> Array:
+        factors = by_label(groups)
+        for _, group in groups.items():
+            factors[group.labels.values] = getattr(group, attribute, 1.0)
+        return factors[np.asarray(labels, np.intp)]
+
+    def spread(groups: Any, labels: Any, values: Array, attribute: str) -> None:
+        (found := by_label(groups))[labels] = values
+        for _, group in groups.items():
+            setattr(group, attribute, group.labels.copy(data=found[group.labels.values]))
+
+    def write_back(objective: float, x: Array, prices: Array | None) -> None:
+        spread(model.variables, data.vlabels, x, "solution")
+        model.constraints.reset_dual()
+        if prices is not None and prices.size:
+            spread(model.constraints, data.clabels, prices, "dual")
+        model.objective.set_value(objective)
         model.status, model.termination_condition = "ok", "optimal"
 
-    shape = len(data.clabels), len(data.vlabels)
-    converted = Model(
+    units = scaling(model.variables, data.vlabels, "solver_scaling")
+    factors, weight = (
+        scaling(model.constraints, data.clabels, "scaling"),
+        getattr(model.objective, "scaling", 1.0),
+    )
+    columns, rhs = sparse.diags_array(units), data.b / factors
+    matrix = sparse.csr_array((factors.size, units.size) if data.A is None else data.A, dtype=float)
+    return Model(
         source="The linopy model",
         variables=names(model.variables, data.vlabels),
         constraints=names(model.constraints, data.clabels),
-        matrix=sparse.csr_array(shape if data.A is None else data.A, dtype=np.float64),
-        rows=(
-            np.where(data.sense == "<", -np.inf, data.b),
-            np.where(data.sense == ">", np.inf, data.b),
-        ),
-        bounds=(np.array(data.lb, np.float64), np.array(data.ub, np.float64)),
-        cost=np.array(data.c, np.float64),
-        hessian=None if data.Q is None else sparse.csr_array(data.Q),
+        matrix=sparse.csr_array(sparse.diags_array(1 / factors) @ matrix @ columns),
+        rows=(np.where(data.sense == "<", -np.inf, rhs), np.where(data.sense == ">", np.inf, rhs)),
+        bounds=(data.lb / units, data.ub / units),
+        cost=data.c * units / weight,
+        hessian=None if data.Q is None else sparse.csr_array(columns @ data.Q @ columns / weight),
         maximise=model.objective.sense == "max",
         integers=np.flatnonzero(data.vtypes != "C"),
         write_back=write_back,
     )
-    return converted
 
 
 def _from_cobra(model: Any) -> Model:
@@ -163,14 +119,15 @@ def _from_cobra(model: Any) -> Model:
             (values, (i.astype(int), j.astype(int))), (len(parts), len(columns))
         )
 
-    def write_back(x: Array) -> None:
+    def write_back(objective: float, x: Array, prices: Array | None) -> None:
         for reaction, flux in zip(reactions, x.tolist(), strict=False):
             reaction.bounds = flux, flux
 
     rows = list(model.constraints)
-    lower, upper = np.hstack(
-        [np.reshape([each.bounds for each in reactions], (-1, 2)).T, limits(extras)]
-    )
+    # The bounds of the two halves are what the solver sees, and a user may have set them.
+    forward = np.array(limits([each.forward_variable for each in reactions]))
+    reverse = np.array(limits([each.reverse_variable for each in reactions]))
+    lower, upper = np.hstack([forward - reverse[::-1], limits(extras)])
     row_lower, row_upper = np.array(limits(rows), np.float64)
     return Model(
         source="The COBRApy model",
@@ -182,6 +139,12 @@ def _from_cobra(model: Any) -> Model:
         cost=as_matrix([model.objective]).toarray()[0],
         offset=float(model.objective.expression.as_coefficients_dict().get(1, 0)),
         maximise=model.objective.direction == "max",
-        integers=[columns[each.name] for each in extras if each.type != "continuous"],
+        integers=sorted(
+            {
+                columns[reverses.get(each.name, each.name)]
+                for each in model.variables
+                if each.type != "continuous"
+            }
+        ),
         write_back=write_back,
     )

@@ -13,7 +13,9 @@ from hvi_programs.reading import load_model
 from hvi_programs.rules import make_rules
 
 
-def program(file: Any = None, select: Any = "least-norm", relax: bool = False) -> hvi.Problem:
+def program(
+    file: Any = None, select: Any = "least-norm", relax: bool = False, maximize: bool | None = None
+) -> hvi.Problem:
     """A linear or quadratic programme from a file; by default a dispatch with two equal plants.
 
     The last rule of ``select`` is the upper level. If there are others, the lower level is the set
@@ -24,7 +26,7 @@ def program(file: Any = None, select: Any = "least-norm", relax: bool = False) -
     >>> hvi.solve(program()).x.values
     array([40., 50., 50.,  0.])
     """
-    model = _dispatch() if file is None else load_model(file, relax)
+    model = _dispatch() if file is None else load_model(file, relax, maximize)
     rules, lower = make_rules(select, model), model.gradient + model.region
     if len(rules) > 1:
         lower = selected(model, model.optima(None), rules[:-1], None)

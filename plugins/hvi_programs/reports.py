@@ -2,6 +2,7 @@
 
 import csv
 import os
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,10 +28,10 @@ def uniqueness(result: "xr.Dataset") -> str:
             if is_solved
             else "No optimum was found."
         )
-    if not count:
-        return "The optimum is unique."
-    verb = "is" if count == 1 else "are"
-    return f"The optimum is not unique: {count:,} of {size:,} variables {verb} free to move."
+    moving = f"{count:,} of {size:,} variables {'is' if count == 1 else 'are'} free to move."
+    if "within" in result.attrs:
+        return f"Within {100 * result.attrs['within']:g}% of the optimum, {moving}"
+    return f"The optimum is not unique: {moving}" if count else "The optimum is unique."
 
 
 def notable(result: "xr.Dataset", most: int) -> NDArray[np.intp]:
@@ -50,6 +51,7 @@ def report(result: "xr.Dataset", notes: list[tuple[str, str]]) -> str:
     if np.isfinite(facts["objective"]):
         pairs += [
             ("objective", f"{facts['objective']:.12g} ({facts['sense']})"),
+            *([("optimum", f"{facts['optimum']:.12g}")] if "optimum" in facts else []),
             ("selected by", facts["select"]),
         ]
     pairs += [("model", size), *notes]
@@ -59,7 +61,8 @@ def report(result: "xr.Dataset", notes: list[tuple[str, str]]) -> str:
         lines += _table(result, "variable", notable(result, _MAX_ROWS))
     if "price" in result:
         is_unique = result["price_is_unique"].values
-        lines += ["", f"{(~is_unique).sum():,} of {is_unique.size:,} prices are not unique."]
+        verdict = "could not be shown to be" if facts.get("undecided_prices") else "are not"
+        lines += ["", f"{(~is_unique).sum():,} of {is_unique.size:,} prices {verdict} unique."]
         order = np.lexsort([-abs(result["price"].values), is_unique])
         lines += _table(result, "constraint", np.sort(order[:_MAX_ROWS]))
     return "\n".join(lines)
@@ -74,7 +77,9 @@ def _table(result: "xr.Dataset", dimension: str, chosen: NDArray[np.intp]) -> li
     from rich.cells import cell_len
 
     def cell(value: float | bool) -> str:
-        return ("yes" if value else "no") if isinstance(value, bool) else f"{value + 0.0:.10g}"
+        return ("yes" if value else no) if isinstance(value, bool) else f"{value + 0.0:.10g}"
+
+    no = "unknown" if dimension == "constraint" and result.attrs.get("undecided_prices") else "no"
 
     names = (hvi.toolkit.shown(name, 40) for name in result[dimension].values[chosen])
     columns = [[dimension, *names]]
@@ -97,15 +102,16 @@ def prices_file(path: Path) -> Path:
 
 def write_values(result: "xr.Dataset", path: str | os.PathLike[str]) -> None:
     """Write a row of CSV for each variable, and any prices to ``NAME-prices.csv`` beside it."""
-    for dimension, file in (("variable", Path(path)), ("constraint", prices_file(Path(path)))):
-        if not (names := _columns(result, dimension)):
-            continue
-        labels = map(hvi.toolkit.spreadsheet_text, result[dimension].values)
-        columns = [(result[name].values + 0).tolist() for name in names]
-        with (
-            hvi.toolkit.replacing(file) as temporary,
-            temporary.open("w", encoding="utf-8", newline="") as out,
-        ):
-            csv.writer(out, lineterminator="\n").writerows(
-                [[dimension, *names], *zip(labels, *columns, strict=True)]
-            )
+    with ExitStack() as written:  # neither file is replaced unless both can be
+        for dimension, file in (("variable", Path(path)), ("constraint", prices_file(Path(path)))):
+            if not (names := _columns(result, dimension)):
+                continue
+            labels = map(hvi.toolkit.spreadsheet_text, result[dimension].values)
+            columns = [(result[name].values + 0).tolist() for name in names]
+            if dimension == "constraint" and result.attrs.get("undecided_prices"):
+                columns[-1] = [flag or "" for flag in columns[-1]]
+            temporary = written.enter_context(hvi.toolkit.replacing(file))
+            with temporary.open("w", encoding="utf-8", newline="") as out:
+                csv.writer(out, lineterminator="\n").writerows(
+                    [[dimension, *names], *zip(labels, *columns, strict=True)]
+                )

@@ -3,6 +3,7 @@
 import difflib
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,8 @@ import hvi_framework as hvi
 from hvi_programs.model import Array, Model, listed
 
 _PLAIN, _WITH_VALUES = ("least-norm", "l1", "entropy", "none"), ("nearest", "cost")
+#: What COBRApy and others call the one column of a solution's table that holds its values.
+_VALUES = ("value", "values", "fluxes", "flux", "solution")
 _COLUMNS = ("variable", "value", "weight")
 
 
@@ -75,7 +78,7 @@ def make_rule(name: str, given: Any, model: Model) -> Rule:
     if given is None:
         weights[: len(model.variables)] = 1
         return Rule(name, values, weights)
-    source, names, numbers = _table(given)
+    source, names, numbers = _table(given, model.variables)
     if not names:
         raise hvi.InputError(f"{source} lists no variable. Give rows of variable,value.")
     places = {hvi.toolkit.spreadsheet_text(each): j for j, each in enumerate(model.variables)}
@@ -98,12 +101,12 @@ def make_rule(name: str, given: Any, model: Model) -> Rule:
     return Rule(name, values, weights)
 
 
-def _table(given: Any) -> tuple[str, Sequence[str], Sequence[Array]]:
+def _table(given: Any, variables: Sequence[str]) -> tuple[str, Sequence[str], Sequence[Array]]:
     """Where the values are from, the variables' names, and their values and any weights."""
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
         if path.suffix.lower() != ".nc":
-            return str(path), *_read(path)
+            return str(path), *_read(path, variables)
         given = hvi.load(path)
     if "value" in getattr(given, "data_vars", ()):
         return "The earlier result", given["variable"].values.tolist(), [given["value"].values]
@@ -117,13 +120,14 @@ def _table(given: Any) -> tuple[str, Sequence[str], Sequence[Array]]:
     )
 
 
-def _read(path: Path) -> tuple[Sequence[str], Sequence[Array]]:
-    has_header = False
+def _read(path: Path, variables: Sequence[str]) -> tuple[Sequence[str], Sequence[Array]]:
+    has_header, labels = False, set[str]()
 
     def choose(cells: Sequence[str]) -> list[str]:
         nonlocal has_header
+        labels.update(cell.strip() for cell in cells[:1])
         names = {cell.strip().lower(): cell for cell in cells}
-        has_header |= "variable" in names or "value" in names
+        has_header |= {*_COLUMNS[:2]} <= {*names}
         return (
             [names[key] for key in _COLUMNS if key in names] if {*_COLUMNS[:2]} <= {*names} else []
         )
@@ -134,12 +138,29 @@ def _read(path: Path) -> tuple[Sequence[str], Sequence[Array]]:
     except hvi.InputError:
         if has_header:
             raise
-        table = hvi.toolkit.read_table(path, header=False, labels=True)
-        if table.values.shape[1] > 2 or table.rows is None:
-            raise
-        return table.rows, list(table.values.T)
+        return _by_position(path, labels.intersection(variables), advice)
     columns = [column.numbers() for column in numbers]
     if len(columns) > 1:
         columns[1][[not text.strip() for text in numbers[1].texts]] = 1.0
-    labels = [names.texts[code].strip() for code in names.codes]
-    return labels, [values[each.codes] for values, each in zip(columns, numbers, strict=True)]
+    given = [names.texts[code].strip() for code in names.codes]
+    return given, [values[each.codes] for values, each in zip(columns, numbers, strict=True)]
+
+
+def _by_position(path: Path, known: set[str], advice: str) -> tuple[Sequence[str], Sequence[Array]]:
+    """Names in the first column, under any header or none. Those ``known`` are no header."""
+    with suppress(hvi.InputError):
+        table = hvi.toolkit.read_table(path, header=False, labels=True)
+        if table.rows and table.rows[0].strip() and table.values.shape[1] <= 2:
+            return table.rows, list(table.values.T)
+    table = hvi.toolkit.read_table(path, header=True, labels=True)
+    if lost := sorted(known.difference(table.rows or ())):
+        raise hvi.InputError(f"{path} has no valid value for {listed(lost)}. {advice}")
+    titles = [title.strip().lower() for title in table.columns or ()]
+    chosen = [k for k, title in enumerate(titles) if title in _VALUES or len(titles) == 1]
+    if table.rows is None or len(chosen) != 1:
+        raise hvi.InputError(
+            f"{path} has the columns {listed(titles)}, and which holds the values is not clear. "
+            f"{advice}"
+        )
+    chosen += [titles.index("weight")] if "weight" in titles else []
+    return table.rows, list(table.values.T[chosen])

@@ -1,13 +1,19 @@
 """Read the flux balance problem of a metabolic network in SBML."""
 
 import re
+import warnings
 from typing import Any
+from xml.parsers import expat
 
 import numpy as np
 from scipy import sparse
 
 import hvi_framework as hvi
-from hvi_programs.model import Model, listed
+from hvi_programs.formulas import Formulas
+from hvi_programs.model import Model, find, listed, places_of
+
+#: libSBML reads tags, and the operands of a formula, by recursion, and crashes at some thousands.
+MAX_DEPTH = 500
 
 
 def read_sbml(text: str, source: str) -> Model:
@@ -20,7 +26,9 @@ def read_sbml(text: str, source: str) -> Model:
         ) from None
 
     # The text is decoded already, whatever its declaration says.
-    document = libsbml.readSBMLFromString(re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1))
+    text = re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1)
+    _check_nesting(text, source)
+    document = libsbml.readSBMLFromString(text)
     errors = [document.getError(index) for index in range(document.getNumErrors())]
     for error in errors:
         if error.isFatal() or error.isXML() or document.getModel() is None:
@@ -36,14 +44,16 @@ def read_sbml(text: str, source: str) -> Model:
         raise hvi.InputError(
             f"{source} has user-defined constraints, which are not read. Write it as LP."
         )
+    if getattr(network.getPlugin("comp"), "getNumSubmodels", int)():
+        raise hvi.InputError(f"{source} has submodels, which are not read. Flatten it first.")
 
-    reactions = list(network.getListOfReactions())
-    columns = _places([reaction.getId() for reaction in reactions], source)
+    reactions, formulas = list(network.getListOfReactions()), Formulas(network, source)
+    columns = places_of([reaction.getId() for reaction in reactions], source)
     species = list(network.getListOfSpecies())
     outside = {each.getId() for each in species if each.getBoundaryCondition()}
-    rows = _places([each.getId() for each in species if each.getId() not in outside], source)
+    rows = places_of([each.getId() for each in species if each.getId() not in outside], source)
     entries = [
-        (sign * reference.getStoichiometry(), _find(rows, name, source), column)
+        (sign * formulas.stoichiometry(reference), find(rows, name, source), column)
         for column, reaction in enumerate(reactions)
         for sign, side in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts()))
         for reference in side
@@ -51,7 +61,7 @@ def read_sbml(text: str, source: str) -> Model:
     ]
     values, i, j = np.reshape(entries, (-1, 3)).T
     matrix = sparse.csr_array((values, (i.astype(int), j.astype(int))), (len(rows), len(columns)))
-    lower, upper = _bounds(network, reactions, columns, source)
+    lower, upper = _bounds(balance, formulas, reactions, columns, source)
     cost, maximise = _objective(balance, reactions, columns, source)
     hvi.toolkit.note("format", "SBML")
     return Model(
@@ -66,19 +76,32 @@ def read_sbml(text: str, source: str) -> Model:
     )
 
 
-def _places(names: list[str], source: str) -> dict[str, int]:
-    places = {name: place for place, name in enumerate(names)}
-    if repeated := [name for place, name in enumerate(names) if places[name] != place]:
-        raise hvi.InputError(f"{source} repeats the ids {listed(repeated)}. Give each once.")
-    return places
+def _check_nesting(text: str, source: str) -> None:
+    """libSBML makes a level of each operand of a sum, and of each sign in a formula as text."""
+    parser, depths = expat.ParserCreate(), [0]
+    counts_operands = [False]
 
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        depths[-1] += counts_operands[-1]
+        depths.append(depths[-1] + 1)
+        counts_operands.append(tag.endswith("apply"))
+        signs = sum(map(attributes.get("formula", "").count, "(+-*/^")) if attributes else 0
+        if depths[-1] + signs > MAX_DEPTH:
+            raise hvi.InputError(
+                f"{source}, line {parser.CurrentLineNumber}: tags or terms are nested past the "
+                f"limit of {MAX_DEPTH} levels. Flatten them."
+            )
 
-def _find(places: dict[str, int], name: str, source: str) -> int:
-    if name not in places:
+    def end(tag: str) -> None:
+        del depths[-1], counts_operands[-1]
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
         raise hvi.InputError(
-            f"{source} refers to {name!r} but does not declare it. Correct the id."
-        )
-    return places[name]
+            f"{source} is not SBML, or is cut short: {error}. Export the model again."
+        ) from None
 
 
 def _plain(names: list[str], prefix: str) -> list[str]:
@@ -96,27 +119,43 @@ def _old_parameter(reaction: Any, name: str, default: float) -> float:
     return default if parameter is None else float(parameter.getValue())
 
 
-def _bounds(network: Any, reactions: list[Any], columns: dict[str, int], source: str) -> Any:
+def _bounds(
+    balance: Any, formulas: Formulas, reactions: list[Any], columns: dict[str, int], source: str
+) -> Any:
     """Version 2 of the package names parameters, and version 1 lists inequalities."""
-    bounds, balance = np.full((2, len(reactions)), np.nan), network.getPlugin("fbc")
-    values = {each.getId(): each.getValue() for each in network.getListOfParameters()}
+    bounds = np.full((2, len(reactions)), np.nan)
     for column, reaction in enumerate(reactions):
         own = reaction.getPlugin("fbc")
         names = ("", "") if own is None else (own.getLowerFluxBound(), own.getUpperFluxBound())
         for side, (name, old) in enumerate(zip(names, ("LOWER_BOUND", "UPPER_BOUND"), strict=True)):
             bounds[side, column] = (
-                values.get(name, np.nan) if name else _old_parameter(reaction, old, np.nan)
+                formulas.value(name) if name else _old_parameter(reaction, old, np.nan)
             )
     if balance is not None and balance.getNumFluxBounds():
         bounds[:] = [[-np.inf], [np.inf]]
         for bound in balance.getListOfFluxBounds():
-            sides = {"g": [0], "l": [1], "e": [0, 1]}[bound.getOperation()[:1] or "e"]
-            bounds[sides, _find(columns, bound.getReaction(), source)] = bound.getValue()
-    if missing := [name for name, j in columns.items() if np.isnan(bounds[:, j]).any()]:
+            column, operation = find(columns, bound.getReaction(), source), bound.getOperation()
+            if not operation.startswith("l"):
+                bounds[0, column] = np.maximum(bounds[0, column], bound.getValue())
+            if not operation.startswith("g"):
+                bounds[1, column] = np.minimum(bounds[1, column], bound.getValue())
+    missing = [name for name, j in columns.items() if np.isnan(bounds[:, j]).any()]
+    if not missing:
+        return bounds
+    if balance is None or balance.getPackageVersion() < 2 or balance.getStrict():
         raise hvi.InputError(
             f"{source} gives no flux bounds for {listed(missing)}. Give both for each reaction."
         )
-    return bounds
+    hvi.toolkit.note("bounds", f"{listed(missing)}: a bound that is left out is infinite")
+    is_one_way = np.isnan(bounds[0]) & [not reaction.getReversible() for reaction in reactions]
+    if one_way := [name for name, j in columns.items() if is_one_way[j]]:
+        warnings.warn(
+            f"{source}: {listed(one_way)} have no lower bound and are not reversible, so it is "
+            "taken as 0. Give a bound to say what is meant.",
+            stacklevel=2,
+        )
+    bounds[0, is_one_way] = 0
+    return np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds)
 
 
 def _objective(
@@ -136,5 +175,5 @@ def _objective(
             raise hvi.InputError(
                 f"{source} has a quadratic objective, which is not read. Write it as LP."
             )
-        cost[_find(columns, term.getReaction(), source)] += term.getCoefficient()
+        cost[find(columns, term.getReaction(), source)] += term.getCoefficient()
     return cost, objective.getType() == "maximize"

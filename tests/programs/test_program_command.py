@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hvi_framework as hvi
-from hvi_programs import program_figure, solve_program
+from hvi_programs import program_figure, solve_program, write_values
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "dispatch.lp"
 DISPATCH = EXAMPLE.read_text()
@@ -43,6 +43,10 @@ def test_a_unique_optimum_says_so(run):
         (["nearest=rule.csv"], "north,70\nsouth,50\n", 60),
         (["nearest=rule.csv"], "Variable;Value;Weight\r\nnorth;70,0;3\r\nsouth;50,0;\r\n", 65),
         (["nearest=rule.csv"], "variable,value\nwind,0\n", 50),
+        (["nearest=rule.csv"], ",fluxes\nnorth,70\nsouth,50\n", 60),
+        (["nearest=rule.csv"], ",0\nnorth,70\nsouth,50\n", 60),
+        (["nearest=rule.csv"], ",fluxes,reduced_costs\nnorth,70,1\nsouth,50,9\n", 60),
+        (["nearest=rule.csv"], "plant,value,weight\nnorth,70,3\nsouth,50,1\n", 65),
         (["cost=rule.csv"], "variable,value\nsouth,0.4\n", 80),
         (["cost=rule.csv", "entropy"], "variable,value\nsouth,1\nnorth,1\n", 50),
         (["least-norm", "cost=rule.csv"], "variable,value\nsouth,1\n", 50),
@@ -75,6 +79,8 @@ def test_an_earlier_output_is_a_target_and_names_stay_text(run, output):
             "no valid value or weight for 'north'",
         ),
         ("cost=rule.csv", "variable,value,weight\nnorth,1,-1\n", "at least 0"),
+        ("nearest=rule.csv", "north,much\nsouth,3\n", "no valid value for 'north'"),
+        ("nearest=rule.csv", ",minimum,maximum\nnorth,1,2\n", "which holds the values"),
         ("nearest=absent.csv", "", "does not exist"),
         ("nearest", "", "needs a file"),
         ("least-nrom", "", "Did you mean 'least-norm'"),
@@ -117,6 +123,44 @@ def test_a_price_that_is_not_unique_is_the_least(run, sign):
         text = text.replace("Minimize", "Maximize").replace("+ 30", "- 30").replace("+ 90", "- 90")
     assert "1 of 1 prices are not unique" in run(text, "--prices", "-o", "out.csv")[1]
     assert saved("out-prices.csv") == {"demand": [pytest.approx(30 * sign), 0]}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_near_optima(run, sign):
+    """A tenth of the optimum, 3000 + 600, buys 6 of the peaker or gives up 12 of wind."""
+    text = DISPATCH.replace("90 peaker", "90 peaker + 600")
+    if sign < 0:
+        text = text.replace("Minimize", "Maximize")
+        text = text.replace("+ 30", "- 30").replace("+ 90", "- 90").replace("+ 600", "- 600")
+    code, output, _ = run(text, "--within", "0.1", "--ranges", "--prices", "-o", "out.csv")
+    assert (code, output.split(",")[0]) == (0, "Within 10% of the optimum")
+    assert f"optimum      {3600 * sign}\n" in output
+    assert f"objective    {3960 * sign} " in output
+    assert saved()["wind"] == pytest.approx([40, 28, 40, 1])
+    assert saved()["north"] == pytest.approx([47, 14, 80, 1])
+    assert saved()["peaker"] == pytest.approx([6, 0, 6, 1])
+    assert saved("out-prices.csv") == {"demand": [30 * sign, 1]}
+
+
+def test_near_optima_need_an_optimum_of_a_linear_objective(run):
+    quadratic = DISPATCH.replace("90 peaker", "90 peaker + [ 2 north^2 ] / 2")
+    assert "Leave out --within" in run(quadratic, "--within", "0.1")[2]
+    assert "within must be at least 0" in run(DISPATCH, "--within", "-1")[2]
+    assert "diverged" in run("max\n x\nst\n x >= 1\nend", "--within", "0.1")[1]
+
+
+def test_the_sense_can_be_overridden(run):
+    assert "objective    7800 (maximise)" in run(DISPATCH, "--maximize")[1]
+    assert "3000 (minimise)" in run(DISPATCH.replace("Minimize", "Maximize"), "--minimize")[1]
+    assert "exclude each other" in run(DISPATCH, "--minimize", "--maximize")[2]
+
+
+def test_the_values_are_kept_if_the_prices_cannot_be_written(tmp_path):
+    (tmp_path / "out.csv").write_text("earlier")
+    (tmp_path / "out-prices.csv").mkdir()
+    with pytest.raises(hvi.InputError, match="out-prices"):
+        write_values(solve_program(EXAMPLE, prices=True), tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == "earlier"
 
 
 def test_an_unbounded_model_names_its_ray(run):

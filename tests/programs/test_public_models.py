@@ -49,3 +49,11 @@ def test_the_core_of_e_coli(folder):
     result = solve_program(folder / "metabolic" / "textbook.xml.gz", "l1")
     assert abs(result["value"]).sum() == pytest.approx(518.4220855176, abs=1e-9)
     assert result["variable"][result["is_free"]].values.tolist() == ["FRD7", "SUCDi"]
+
+
+def test_the_price_of_the_protein_pool(folder):
+    result = solve_program(folder / "enzyme" / "eciYali_batch.xml.gz", "none", prices=True)
+    pool = result.sel(constraint=[name for name in result["constraint"].values if "pool" in name])
+    assert (result.status, result.evidence) == ("converged", "optimality conditions")
+    assert pool["price"].item() == pytest.approx(-2.0514545)
+    assert pool["price_is_unique"].item()
