@@ -17,6 +17,7 @@ GROUPS = [
     "games",
     "traffic",
     "programs",
+    "prices",
     "overhead",
     "baselines",
     "sampling",
