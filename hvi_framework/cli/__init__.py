@@ -95,20 +95,18 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 def _tell(message: str) -> None:
     with suppress(OSError):  # a full standard error must not end the run
         typer.echo(printable(message), err=True)
-    _flushes(sys.stderr)
+    _flush(sys.stderr)
 
 
-def _flushes(stream: TextIO | None) -> bool:
-    """Whether a stream takes what it holds. If not, that is discarded, or exiting would fail."""
+def _flush(stream: TextIO | None) -> None:
+    """What a stream does not take is discarded, or Python would fail on it again as it exits."""
     if stream is None:
-        return True
+        return
     try:
         stream.flush()
     except OSError:
         with Path(os.devnull).open("w") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
-        return False
-    return True
 
 
 def _system_fault(error: OSError) -> str:
@@ -116,12 +114,14 @@ def _system_fault(error: OSError) -> str:
     reason = str(error.strerror or error).rstrip(".")
     if "temporary directory" in reason:
         return f"{reason}. Set TMPDIR to a folder that can be written and has space."
-    place = "Cannot write to standard output" if not _flushes(sys.stdout) else error.filename
-    return f"{place or 'Reading or writing failed'}: {reason}.{advice(error)}"
+    stream = (
+        "Cannot write to standard output or a file" if advice(error) else "A system call failed"
+    )
+    return f"{error.filename or stream}: {reason}.{advice(error)}"
 
 
 def _fail(message: str, code: int) -> NoReturn:
-    _flushes(sys.stdout)
+    _flush(sys.stdout)
     _tell(f"Error: {message}")
     sys.exit(code)
 

@@ -42,7 +42,7 @@ def test_a_full_standard_output_gets_one_message(monkeypatch, capsys):
     with Path("/dev/full").open("w") as full, monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", full)
         errors = refusal(capsys, "--version")
-    assert errors.startswith("Error: Cannot write to standard output: No space left on device.")
+    assert errors.startswith("Error: Cannot write to standard output or a file: No space left")
 
 
 def test_no_temporary_space_gets_one_message(monkeypatch, capsys):
