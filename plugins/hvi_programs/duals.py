@@ -62,6 +62,13 @@ class Duals:
         lower[chosen] = upper[chosen] = np.clip(values, lower[chosen], upper[chosen])
         return attrs.evolve(self, bounds=(lower, upper))
 
+    def confirmed(self, is_free: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Without those that only rounding moves, as they are an equation's last free price."""
+        equations, is_free = self.matrix[self.rows[0] == self.rows[1]] != 0, is_free.copy()
+        while (lone := equations @ is_free.astype(int) == 1).any():
+            is_free[equations[lone].indices] = False
+        return is_free
+
     def balanced(self) -> tuple["Duals", Array]:
         """The same in units that bring the entries near 1 (Curtis and Reid, 1972); those units."""
         entries, (height, width) = self.matrix.tocoo(), self.matrix.shape

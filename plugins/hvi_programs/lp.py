@@ -43,11 +43,11 @@ _AWKWARD = re.compile(
 #: These are numbers as limits, and names in a term.
 _INFINITIES = ("inf", "infinity", "nan")
 _NUMERAL = re.compile("|".join([_NUMBER, *_INFINITIES]), re.I)
-_FREE = re.compile(rf"^( *+{_NAME}) ++free *$", re.I | re.M)
+_FREE = re.compile(rf"^( *+{_NAME})(\s++)free *$", re.I | re.M)
 _GLPK_CONSTANT = re.compile(rf"^\\\* constant term = (-?{_NUMBER}) \*\\", re.M)
 #: A stand-in is a number between two of these. It is for private use, so no name has it.
 _MARK = "\ue000"
-_STAND_IN = re.compile(f"{_MARK}([0-9]+){_MARK}")
+_STAND_IN = re.compile(f"{_MARK}[0-9]+{_MARK}")
 
 
 class _Section(NamedTuple):
@@ -60,6 +60,7 @@ def read_lp(text: str, source: str) -> Model:
     """The model, once HiGHS has found as many rows, columns and entries as the text has."""
     constant = _GLPK_CONSTANT.search(text)
     text = re.sub(r"\\.*", "", text).replace("\u00a0", " ").replace("\t", " ")
+    text = re.sub(r"\n *+:", ":\n", text)
     if found := _UNSUPPORTED.search(text):
         line = text.count("\n", 0, found.start(1)) + 1
         raise hvi.InputError(f"{source}, line {line}: {found[1]} are not supported. Remove them.")
@@ -68,13 +69,14 @@ def read_lp(text: str, source: str) -> Model:
     words = set[str]().union(*tokens)
     awkward = sorted({match[0].rstrip(": ") for match in _AWKWARD.finditer("\n".join(words))})
     masks = {name: f"{_MARK}{number}{_MARK}" for number, name in enumerate(awkward)}
+    originals = {mask: name for name, mask in masks.items()}
 
     def masked(token: re.Match[str]) -> str:
         name = token[0].rstrip(": ")
         return masks.get(name, name) + token[0][len(name) :]
 
-    def unmasked(words: str) -> str:
-        return _STAND_IN.sub(lambda mark: awkward[int(mark[1])], words) if masks else words
+    def unmasked(said: str) -> str:
+        return _STAND_IN.sub(lambda mark: originals.get(mark[0], mark[0]), said) if masks else said
 
     parts = (header + (_TOKEN.sub(masked, body) if masks else body) for _, header, body in sections)
     try:
@@ -108,7 +110,7 @@ def _sections(text: str) -> list[_Section]:
     sections = [_Section("start", "", text[: starts[0]])]
     for header, end in zip(headers, starts[1:], strict=True):
         kind, body = str(header.lastgroup), text[header.end() : end]
-        body = _FREE.sub(r"-inf <= \1 <= inf", body) if kind == "bounds" else body
+        body = _FREE.sub(r"-inf <= \1\2<= inf", body) if kind == "bounds" else body
         sections.append(_Section(kind, header[0], body))
     return sections
 

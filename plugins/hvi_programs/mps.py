@@ -26,6 +26,7 @@ _BOUNDS: dict[str, tuple[float | None, float | None]] = {
     "PL": (None, math.inf),
     "BV": (0.0, 1.0),
 }
+_FORTRAN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)[dD][-+]?\d+")
 _BY_GLPK = re.compile(r"^\* Problem:.*\n\* Class:.*\n\* Rows: *(\d+)", re.M)
 
 
@@ -116,9 +117,9 @@ class _File:
 
     def _number(self, number: int, word: str) -> float:
         try:
-            value = float(word if "D" not in word.upper() else word.upper().replace("D", "E"))
+            value = float(word)
         except ValueError:
-            value = math.nan
+            value = float(word.upper().replace("D", "E")) if _FORTRAN.fullmatch(word) else math.nan
         if math.isnan(value) or "_" in word:
             raise self._fault(
                 number, f"Illegal coefficient ({word[:40]}). Write a number, with a decimal point"

@@ -49,20 +49,12 @@ def split_sections(text: str, source: str) -> tuple[Sections, dict[str, str]]:
                 )
             return _by_columns(lines, sections) or sections, values
         if (is_header and word in _UNSUPPORTED) or "'SOSORG'" in words:
-            what = _UNSUPPORTED.get(word, "SOS constraints")
-            raise hvi.InputError(f"{source}, line {number}: {what} are not supported. Remove them.")
-        if is_header and word in _SECTIONS and (current not in _BY_VALUE or current in values):
-            current, words = word, words[1:]
+            raise _unsupported(source, number, word)
+        if is_header and word in _SECTIONS and (current != "OBJNAME" or current in values):
+            current, value = word, " ".join(words[1:])
             sections.setdefault(current, [])
-            if (
-                words
-                and current != "NAME"
-                and values.setdefault(current, " ".join(words)) != " ".join(words)
-            ):
-                raise hvi.InputError(
-                    f"{source}, line {number}: {current} is given twice. Keep only the "
-                    "objective's, once."
-                )
+            if value and values.setdefault(current, value) != value and current == "QSECTION":
+                raise _unsupported(source, number, "QCMATRIX")
         elif current in _BY_VALUE and current not in values:
             values[current] = " ".join(words)
         elif len(words) == 1 or current in ("NAME", *_BY_VALUE):
@@ -73,6 +65,11 @@ def split_sections(text: str, source: str) -> tuple[Sections, dict[str, str]]:
         else:
             sections[current].append((number, words))
     raise hvi.InputError(f"{source} has no ENDATA, so it is cut short. Write it again.")
+
+
+def _unsupported(source: str, number: int, section: str) -> hvi.InputError:
+    what = _UNSUPPORTED.get(section, _UNSUPPORTED["SOS"])
+    return hvi.InputError(f"{source}, line {number}: {what} are not supported. Remove them.")
 
 
 def _by_columns(lines: list[str], sections: Sections) -> Sections | None:

@@ -48,7 +48,7 @@ class _Survey(hvi.Method):
                 every = hvi.solution_set(hvi.Problem(self._duals.presolved().region))
         every = every or hvi.solution_set(hvi.Problem(self._duals.region))
         with suppress(hvi.Stalled):
-            found["is_free"] = "dim_0", every.movable
+            found["is_free"] = "dim_0", self._duals.confirmed(every.movable)
         yield attrs.evolve(start, x=every.point, error_estimate=every.error, variables=found)
 
 

@@ -156,7 +156,8 @@ def _by_position(path: Path, known: set[str], advice: str) -> tuple[Sequence[str
     if lost := sorted(known.difference(table.rows or ())):
         raise hvi.InputError(f"{path} has no valid value for {listed(lost)}. {advice}")
     titles = [title.strip().lower() for title in table.columns or ()]
-    chosen = [k for k, title in enumerate(titles) if title in _VALUES or len(titles) == 1]
+    chosen = [k for k, title in enumerate(titles) if title in _VALUES]
+    chosen = [0] if len(titles) == 1 and titles != ["weight"] else chosen
     if table.rows is None or len(chosen) != 1:
         raise hvi.InputError(
             f"{path} has the columns {listed(titles)}, and which holds the values is not clear. "

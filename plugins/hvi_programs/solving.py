@@ -37,7 +37,8 @@ def solve_program(
     Parameters
     ----------
     model
-        The path of an MPS, QPS, LP or SBML file, or a model of CVXPY, linopy or COBRApy.
+        The path of a file in MPS, QPS, LP, SBML or COBRA's JSON or MAT, or a model of CVXPY,
+        linopy or COBRApy.
     select
         A rule, or a list of rules to apply in turn: ``"least-norm"``, ``"l1"``, ``"entropy"``,
         ``"nearest=FILE"``, ``"cost=FILE"`` or ``"none"``. In place of a file, a pair such as
@@ -98,7 +99,10 @@ def solve_program(
         result.attrs |= facts | {"select": ", ".join(rule.name for rule in rules) or "none"}
         if prices and result.attrs["status"] in ("converged", "stalled") and "is_free" in result:
             stages.begin("prices")
-            result = with_prices(result, loaded, run)
+            try:
+                result = with_prices(result, loaded, run)
+            except KeyboardInterrupt:  # between two runs
+                result.attrs |= {"status": "interrupted", "message": "Interrupted at the prices."}
 
     if write_back and loaded.write_back and result.attrs["status"] == "converged":
         duals = result["price"].values.copy() if prices else None

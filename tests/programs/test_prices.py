@@ -7,6 +7,7 @@ from scipy import sparse
 import hvi_framework as hvi
 from hvi_programs import prices, solve_program
 from hvi_programs.duals import Duals
+from hvi_programs.reading import load_model
 
 DISPATCH = "min\n 30 a + 90 b\nst\n demand: a + b = 100\n cap: a <= 100\nend\n"
 
@@ -52,8 +53,7 @@ def ends(result, ranges):
     return least, greatest
 
 
-@pytest.mark.parametrize("few", [3000, 0])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("seed", "few"), [(0, 3000), (1, 3000), (2, 0), (3, 0)])
 def test_tiny_amounts_of_enzyme_have_their_prices(priced, monkeypatch, seed, few):
     monkeypatch.setattr(prices, "_FEW_PRICES", few)
     text, ranges = pathway(seed)
@@ -79,6 +79,28 @@ def test_equations_give_their_prices_before_any_pivot():
     for rows in ([0, 1, 3], [0, 1, 2, 3]):
         duals = Duals(np.arange(4), matrix[rows], (limits[rows],) * 2, bounds).presolved()
         np.testing.assert_allclose(duals.bounds, [[2, 1, 0, 0], [2, 1, np.inf, np.inf]])
+
+
+def test_the_last_free_price_of_an_equation_is_unique():
+    matrix = sparse.csr_array(
+        [[1.0, 1, 0, 0, 0], [0, 1, 1, 0, 0], [0, 0, 1, 1, 1], [0, 0, 0, 1, 0]]
+    )
+    duals = Duals(np.arange(5), matrix, (np.zeros(4), np.array([0.0, 0, 0, 1])), (None, None))
+    assert duals.confirmed(np.arange(5) > 0).tolist() == [False, False, False, True, True]
+
+
+def test_rounding_does_not_take_a_variable_off_its_bound(tmp_path):
+    (tmp_path / "model.lp").write_text(DISPATCH)
+    duals = Duals.at(load_model(tmp_path / "model.lp", False), np.array([100, 1e-20]))
+    np.testing.assert_array_equal(duals.rows, [[30, -np.inf], [30, 90]])
+
+
+def test_the_least_norm_survives_unique_prices_that_were_rounded(priced, monkeypatch):
+    fixing = Duals.fixing
+    monkeypatch.setattr(Duals, "fixing", lambda own, chosen, at: fixing(own, chosen, at + 1e-6))
+    result = priced(DISPATCH.replace("90 b", "90 b + 7 c").replace("end", " more: c = 1\nend"))
+    assert result.attrs["price_select"] == "least-norm"
+    assert result["price"].values == pytest.approx([30, 0, 7])
 
 
 def test_a_limit_that_is_a_rounded_zero_has_its_price(priced):

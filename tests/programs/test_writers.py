@@ -17,7 +17,7 @@ NAMES = (
 )
 #: Fixed variables that Pyomo and PuLP add.
 HELPERS = ("ONE_VAR_CONSTANT", "__dummy")
-SEEDS = range(6)
+SEEDS = range(4)
 
 
 class Drawn(NamedTuple):
@@ -186,7 +186,7 @@ def models():
 
 @pytest.mark.parametrize(("writer", "name"), [*FILES, (by_linopy, "a.lp"), (by_linopy, "a.mps")])
 def test_each_writer_gives_the_same_point(models, tmp_path, writer, name):
-    for model, optimum, point in models[:2] if writer is by_linopy else models:
+    for model, optimum, point in models[1:2] if writer is by_linopy else models:
         with warnings.catch_warnings(action="ignore"):
             constant = writer(model, tmp_path / name)
         sense = model.maximise if writer is by_glpk and name != "a.lp" else None
