@@ -9,7 +9,7 @@ from hvi_traffic.bushes import Bushes, class_flows
 from hvi_traffic.kernels import sweeps
 from hvi_traffic.kernels.junctions import Junctions, deviations, gather, respond
 from hvi_traffic.network import Array, Indices, Network
-from hvi_traffic.newton import MAX_STEPS, basis_of, line_search, solve_definite
+from hvi_traffic.newton import basis_of, damping_for, minimize_dual, solve_definite
 from hvi_traffic.ties import tied_bushes
 
 
@@ -76,23 +76,20 @@ def _keeping(junctions: Junctions, links: Indices, width: int) -> Junctions:
 
 def _fit(junctions: Junctions, wanted: Array, size: float) -> tuple[Array, Array, float]:
     """The share and the flow of each way that give the ``wanted`` link flows, and their error."""
-    prices, previous = np.zeros(wanted.size), np.inf
-    shares, flows, loads = respond(junctions, prices)
-    if not wanted.size:
-        return shares, flows, 0.0
 
-    def slope(length: float) -> float:
-        return float(step @ (wanted - respond(junctions, prices + length * step)[2]))
-
-    for _ in range(MAX_STEPS):
+    def newton(prices: Array) -> tuple[Array, float]:
+        shares, flows, loads = respond(junctions, prices)
         residual = hvi.toolkit.norm(loads - wanted) / size
         rows, weights = _deviations(junctions, shares, flows, wanted.size)
         hessian = rows.T @ (sparse.diags_array(weights) @ rows)
-        step = solve_definite(hessian, loads - wanted, 0.1 * max(residual, 1e-14) * flows.mean())
-        error = max(residual, hvi.toolkit.norm(respond(junctions, prices + step)[1] - flows) / size)
-        if error <= 1e-14 or previous <= error <= 1e-12:
-            break
-        previous = error
-        prices += line_search(slope, 1.0, 0.1) * step
-        shares, flows, loads = respond(junctions, prices)
+        step = solve_definite(hessian, loads - wanted, damping_for(residual, flows.mean()))
+        moved = hvi.toolkit.norm(respond(junctions, prices + step)[1] - flows) / size
+        return step, max(residual, moved)
+
+    prices, error = np.zeros(0), 0.0
+    if wanted.size:
+        prices, error = minimize_dual(
+            wanted.size, lambda prices: wanted - respond(junctions, prices)[2], newton
+        )
+    shares, flows, _ = respond(junctions, prices)
     return shares, flows, error

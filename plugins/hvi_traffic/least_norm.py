@@ -8,7 +8,7 @@ from scipy import sparse
 import hvi_framework as hvi
 from hvi_traffic.bushes import Bushes, Listed
 from hvi_traffic.network import Array, Network
-from hvi_traffic.newton import MAX_STEPS, TooLarge, basis_of, line_search, solve_definite
+from hvi_traffic.newton import TooLarge, basis_of, damping_for, minimize_dual, solve_definite
 from hvi_traffic.routes import MAX_ROUTE_LINKS, MAX_ROUTES, incidence, routes_within
 
 
@@ -73,22 +73,18 @@ class _Choices:
         This is Newton's method on the dual problem, which has a price for each column.
         """
         simplices = hvi.Simplices(self.sizes, self.trips)
-        scores, previous = np.zeros(self.flows.size), np.inf
 
-        def slope(length: float) -> float:
-            return float(direction @ (simplices.resolve(scores + length * direction) - self.flows))
-
-        for _ in range(MAX_STEPS):
+        def newton(scores: Array) -> tuple[Array, float]:
             flows = simplices.resolve(scores)
             shortfall, used = columns.T @ (self.flows - flows), (flows > 0).astype(float)
             residual = hvi.toolkit.norm(shortfall) / size
-            damping = 0.1 * max(residual, 1e-14) * used.mean()
-            direction = self._steer(columns, used, shortfall, damping)
-            error = max(residual, hvi.toolkit.norm(used * direction) / size)
-            if error <= 1e-14 or previous <= error <= 1e-12:
-                break
-            previous = error
-            scores += line_search(slope, 1.0, 0.1) * direction
+            step = self._steer(columns, used, shortfall, damping_for(residual, used.mean()))
+            return step, max(residual, hvi.toolkit.norm(used * step) / size)
+
+        scores, error = minimize_dual(
+            self.flows.size, lambda scores: simplices.resolve(scores) - self.flows, newton
+        )
+        flows = simplices.resolve(scores)
         fading = flows < np.minimum(1e-12 * size, 1e-9 * np.repeat(self.trips, self.sizes))
         return np.where(fading, 0.0, flows), error + hvi.toolkit.norm(flows[fading]) / size
 

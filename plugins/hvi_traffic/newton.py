@@ -12,7 +12,9 @@ from hvi_traffic.network import Array, Indices
 #: Newton's method factorises a dense matrix with a row for each independent way to shift flow.
 MAX_RANK = 15_000
 #: The Newton steps of a selection. A route that must fade away takes about 40.
-MAX_STEPS = 300
+_MAX_STEPS = 300
+#: A selection ends at the first of these errors, or below the second once the error stops falling.
+_EXACT, _NOISY = 1e-14, 1e-12
 
 
 class TooLarge(Exception):
@@ -73,3 +75,29 @@ def line_search(slope: Callable[[float], float], longest: float, share: float) -
         low, high = (length, high) if value < 0 else (low, length)
         length = min(2 * low, longest) if high == math.inf else (low + high) / 2
     return low
+
+
+def damping_for(residual: float, typical: float) -> float:
+    """What to add to a Hessian of ``typical`` entries. It fades with the relative ``residual``."""
+    return 0.1 * max(residual, _EXACT) * typical
+
+
+def minimize_dual(
+    size: int, gradient: Callable[[Array], Array], newton: Callable[[Array], tuple[Array, float]]
+) -> tuple[Array, float]:
+    """The least point of a selection's dual function, and the error of the flows that it gives.
+
+    ``newton`` gives the step from a point, and the relative error of the flows there.
+    """
+    point, previous = np.zeros(size), math.inf
+
+    def slope(length: float) -> float:
+        return float(step @ gradient(point + length * step))
+
+    for _ in range(_MAX_STEPS):
+        step, error = newton(point)
+        if error <= _EXACT or previous <= error <= _NOISY:
+            break
+        previous = error
+        point += line_search(slope, 1.0, 0.1) * step
+    return point, error
