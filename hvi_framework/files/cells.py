@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
@@ -13,7 +14,9 @@ from hvi_framework.files.numerals import is_missing, is_number, is_words
 from hvi_framework.files.paths import read_text
 
 COMMENT = re.compile(r"\s*[#%]+(\s+|$)")
-_FENCE = re.compile(r"\s*```")
+#: The delimiters that are tried, the surest first.
+DELIMITERS = "\t;|, "
+_FENCE = re.compile(r'(?m)^[ \t]*```+[^`",;|\t\n]*[,;\t]*$')
 #: The line under the header of a Markdown table.
 RULE = re.compile(r"\s*(?=.*---)(?=.*\|)[-:| ]+$")
 _SAMPLE = 50
@@ -48,10 +51,11 @@ def check_delimiter(file: Path, delimiter: object) -> None:
         raise InputError(f"{file}: delimiter must be one character like ';', not {delimiter!r}.")
 
 
-def declared_delimiter(line: str) -> str | None:
-    """The delimiter in Excel's first line ``sep=;``."""
-    declared = re.fullmatch(r'"?sep=([^"])"?', line)
-    return declared[1] if declared else None
+def unframed(text: str, delimiter: str | None) -> tuple[str, str | None]:
+    """The text with blank lines for Markdown's fences and Excel's ``sep=;``, and its delimiter."""
+    if declared := re.match(r'"?sep=([^"\n])"?(?=\n|$)', text):
+        text, delimiter = text[declared.end() :], delimiter or declared[1]
+    return _FENCE.sub("", text) if "```" in text else text, delimiter
 
 
 def read_grid(
@@ -62,11 +66,10 @@ def read_grid(
     comments: bool | None,
 ) -> Grid:
     """Split a text file. Where ``comments`` is None, a comment that is clearly a row is kept."""
-    lines = read_text(file, encoding).replace("\u200b", "").split("\n")
-    if declared := declared_delimiter(lines[0]):
-        delimiter, lines[0] = delimiter or declared, ""
+    text, delimiter = unframed(read_text(file, encoding).replace("\u200b", ""), delimiter)
+    lines = text.split("\n")
     ruled = next((n for n, line in enumerate(lines) if RULE.match(line)), None)
-    lines = ["" if _FENCE.match(line) or RULE.match(line) else line for line in lines]
+    lines = ["" if RULE.match(line) else line for line in lines]
     marked = {n: line for n, line in enumerate(lines, 1) if COMMENT.match(line)}
     if comments is False:
         marked = {}
@@ -81,7 +84,7 @@ def read_grid(
         rows = _split(file, unmarked(), delimiter)
     remark = None
     if rows and (above := marked.get(rows[0].line - 1)):
-        remark = Row(rows[0].line - 1, split_line(COMMENT.sub("", above, count=1), delimiter))
+        remark = Row(rows[0].line - 1, split_header(above, delimiter))
     cells = dict(rows)
     if (named := with_names(cells, lines, delimiter, ruled)) is not cells:
         rows = [Row(*row) for row in named.items()]
@@ -94,6 +97,11 @@ def trimmed(cells: Iterable[str]) -> list[str]:
     while filled and not filled[-1]:
         filled.pop()
     return filled
+
+
+def visible(cell: str) -> str:
+    """The text without differences that cannot be seen."""
+    return unicodedata.normalize("NFC", cell.replace("\u200b", "").replace("\xa0", " ").strip())
 
 
 def aligned(rows: list[Row]) -> list[Row]:
@@ -110,6 +118,12 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return trimmed(next(_reader([line], delimiter), []))
     except csv.Error:
         return []
+
+
+def split_header(line: str, delimiter: str) -> list[str]:
+    """The cells of a line that may be a header, even if it is written as a comment."""
+    is_name = line.startswith(f"#{delimiter}") and delimiter != " "  # a column called #
+    return split_line(line if is_name else COMMENT.sub("", line, count=1), delimiter)
 
 
 def _split(file: Path, lines: list[str], delimiter: str) -> list[Row]:
@@ -179,4 +193,4 @@ def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
         return len(clean), any(delimiter in line for line in clean or sample)
 
     may_be_comma = decimal != "," or any('",' in line or ',"' in line for line in sample)
-    return max(["\t", ";", "|", *[","] * may_be_comma, " "], key=score)
+    return max((mark for mark in DELIMITERS if mark != "," or may_be_comma), key=score)

@@ -18,6 +18,7 @@ from hvi_framework.files.doubts import (
     could_be_scale,
     is_set_apart,
 )
+from hvi_framework.files.headers import is_header, is_name, preamble
 from hvi_framework.files.numerals import (
     counts_up,
     is_missing,
@@ -94,17 +95,17 @@ def _find_header(file: Path, grid: Grid, header: bool | None) -> tuple[Row, list
     # The last row alone may be short of a cell, as where a diagonal is left empty.
     numeric = list(islice((row for row in reversed(rows) if any(map(is_number, row.cells))), 2))
     width = max((len(row.cells) for row in numeric), default=0)
-    first = _preamble(rows, width)
+    first = preamble(rows, width)
     heading, body = (rows[first - 1] if first else _NO_HEADING), rows[first:]
     if not (numeric and body):
         raise InputError(f"{file} holds no numbers. Check its delimiter and its contents.")
     line, cells = heading
-    is_header = _is_header(cells, width)
+    is_headed = is_header(cells, width)
     if header is False:
-        return _NO_HEADING, rows[first - (is_header and len(cells) == width) :]
+        return _NO_HEADING, rows[first - (is_headed and len(cells) == width) :]
     if header is None and width == 1 and re.search(r"(^| )\d+[.,]\d+( |$)", " ".join(cells)):
         raise ambiguous(file, line, "row could be a header or a mistyped number")
-    if is_header:
+    if is_headed:
         if header is None and line != grid.ruled and _could_be_data(cells, body):
             raise ambiguous(file, line, "row could be a header or numbers with signs or units")
         return heading, body
@@ -133,44 +134,10 @@ def _ignoring(file: Path, layout: TableParts, width: int, ignore: Sequence[str])
 def _names_columns(remark: Row, body: list[Row]) -> bool:
     """Whether a comment is the header that `numpy.savetxt` writes."""
     names, width = remark.cells, max(len(row.cells) for row in body)
-    is_labelled = _is_name(body[-1].cells[0])
+    is_labelled = is_name(body[-1].cells[0])
     fits = width - is_labelled <= len(names) <= width and remark.line == body[0].line - 1
     is_sentence = width == 1 and len(" ".join(names).split()) > 1
-    return fits and not is_sentence and _is_header(names, width)
-
-
-def _is_name(cell: str) -> bool:
-    return not (is_number(cell) or is_missing(cell))
-
-
-def _is_header(cells: list[str], width: int) -> bool:
-    """Whether the cells are names, and enough of them to span the table."""
-    if width == 1 or len(cells) == 1:
-        return width == 1 and bool(cells) and is_words(cells[0])
-    if len(cells) < width - 1:
-        return False
-    names = cells[1:]
-    if any(map(is_number, cells)):
-        return sum(map(is_words, names)) > len(names) / 2 and not is_number(cells[0])
-    return sum(map(_is_name, names)) >= max(1, len(names) / 2)
-
-
-def _preamble(rows: list[Row], width: int) -> int:
-    """The number of rows above the data: titles, facts such as ``Year,2024``, and a header."""
-    first, headed = 0, False
-    for index, (_, cells) in enumerate(rows):
-        numbers = sum(map(is_number, cells))
-        if _is_header(cells, width):
-            if any(len(row.cells) == len(cells) for row in rows[first:index]):
-                break
-            first, headed = index + 1, len(cells) >= width
-        elif numbers > 1 or headed or not is_words(next(filter(None, cells))):
-            break
-        elif index == first and (
-            not numbers or (is_number(rows[-1].cells[0]) and len(cells) != width)
-        ):
-            first = index + 1
-    return first
+    return fits and not is_sentence and is_header(names, width)
 
 
 def _mirrors(names: list[str], column: list[str]) -> bool:
@@ -184,7 +151,7 @@ def _could_be_data(cells: list[str], body: list[Row]) -> bool:
     column = [row.cells[0] for row in body]
     if _CORNER.fullmatch(corner) or not set(cells).isdisjoint(column):
         return False
-    return could_be_amounts(names if names and _is_name(column[-1]) else cells)
+    return could_be_amounts(names if names and is_name(column[-1]) else cells)
 
 
 def _is_short_header(body: list[Row]) -> bool:
@@ -193,7 +160,7 @@ def _is_short_header(body: list[Row]) -> bool:
     if not (rest and all(len(row.cells) == len(names) + 1 for row in rest)):
         return False
     column = [row.cells[0] for row in rest]
-    is_labelled = all(map(_is_name, column)) or (is_series(column) and is_series(names))
+    is_labelled = all(map(is_name, column)) or (is_series(column) and is_series(names))
     return is_labelled and all(map(is_number, names))
 
 
@@ -208,7 +175,7 @@ def _has_numeric_header(file: Path, body: list[Row], ruled: int | None) -> bool:
     top, below = body[0].cells[start:], [row.cells[start:] for row in rest]
     is_index = could_be_index(top, below, bool(corner and start))
     if _CORNER.fullmatch(corner):
-        if sum(map(_is_name, column)) > len(column) / 2 or (counts_up(column) and counts_up(names)):
+        if sum(map(is_name, column)) > len(column) / 2 or (counts_up(column) and counts_up(names)):
             return True
         # Otherwise an empty corner may be the start of an empty diagonal, or a missing number.
         is_full = len(rest[0].cells) > len(names) and not is_missing(rest[0].cells[1])
@@ -232,7 +199,7 @@ def _has_labels(
     is_mirrored = is_headed and (not heading[0] or _mirrors(heading[1 - width :], column))
     is_mirrored |= column[0] in heading and not is_plain(column[0])
     is_cornered = is_headed and (len(heading) < width or bool(_CORNER.fullmatch(heading[0])))
-    if sum(map(_is_name, column)) > len(column) / 2:
+    if sum(map(is_name, column)) > len(column) / 2:
         if not (is_mirrored or is_cornered) and len(column) > 1 and could_be_amounts(column):
             doubt = "first column could be labels or numbers with signs or units"
             raise ambiguous(file, line, doubt, "labels")

@@ -4,8 +4,8 @@ import csv
 import io
 import json
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,23 +15,23 @@ from numpy.typing import NDArray
 
 from hvi_framework.arrays import Array
 from hvi_framework.errors import InputError, listed
-from hvi_framework.files.cells import (
-    COMMENT,
-    RULE,
-    Row,
-    check_delimiter,
-    declared_delimiter,
-    split_line,
+from hvi_framework.files.cells import COMMENT, RULE, Row, check_delimiter, unframed, visible
+from hvi_framework.files.headers import (
+    DEPTH,
+    Candidate,
+    Chooser,
+    candidates,
+    named_header,
+    note_header,
+    note_left_out,
 )
 from hvi_framework.files.notes import note, note_skipped
 from hvi_framework.files.numerals import decimal_evidence, to_float, two_marks
 from hvi_framework.files.paths import PathLike, doubt_encoding, existing, read_text
 from hvi_framework.files.workbooks import is_workbook, read_sheet
 
-#: How far down a header is looked for.
-_PREAMBLE = 30
-#: Gives the names that are wanted from a row, or none if that row is not the header.
-Chooser = Callable[[list[str]], Sequence[str]]
+#: Gives the first of some rows that is the header, and the names that are wanted from it.
+_Finder = Callable[[Iterable[Candidate]], tuple[Candidate, Sequence[str]]]
 
 
 class Column(NamedTuple):
@@ -95,22 +95,19 @@ def read_records(
     """
     file = existing(path)
     check_delimiter(file, delimiter)
-    try:
-        if is_workbook(file, sheet, delimiter=delimiter, encoding=encoding):
-            source = _from_sheet(file, read_sheet(file, sheet, most and most + _PREAMBLE), choose)
-        elif re.match(r'\s*(\[\s*)?\{\s*"', text := _unfenced(read_text(file, encoding))):
-            source = _from_json(file, text, choose, most)
+    find = partial(named_header, file, choose=choose, advice=advice)
+    if is_workbook(file, sheet, delimiter=delimiter, encoding=encoding):
+        source = _from_sheet(read_sheet(file, sheet, most and most + DEPTH), find)
+    else:
+        text, delimiter = unframed(read_text(file, encoding), delimiter)
+        if re.match(r'\s*(\[\s*)?\{\s*"', text):
+            source = _from_json(file, text, find, most)
         else:
-            source = _from_text(file, text, choose, delimiter, most)
-    except _NoHeader as tried:
-        widest: list[str] = max(tried.args[0], key=len, default=[])
-        found = f"its columns seem to be {listed(widest, 12)}" if widest else "it is empty"
-        raise InputError(f"{file} has no header that is known: {found}. {advice}") from None
+            source = _from_text(file, text, find, delimiter, most)
     kept, skipped = _kept(source)
     if source.header.line:
-        note("header", f"line {source.header.line}: {listed(source.names)}")
-    if others := [name for name in source.header.cells if name and name not in source.names]:
-        note("left out", f"the column{'s' * (len(others) > 1)} {listed(others)}")
+        note_header(source.header.line, source.names)
+    note_left_out([name for name in source.header.cells if name and name not in source.names])
     note_skipped(source.skipped + skipped)
 
     def place(index: int) -> str:
@@ -130,16 +127,6 @@ def read_records(
     return Records(columns, place)
 
 
-def _unfenced(text: str) -> str:
-    """The text with a blank line for each of the Markdown fences around it."""
-    return re.sub(r"(?m)^```.*", "", text) if text.startswith("```") else text
-
-
-def _clean(cell: str) -> str:
-    """The text without differences that cannot be seen."""
-    return unicodedata.normalize("NFC", cell.replace("\u200b", "").replace("\xa0", " ").strip())
-
-
 def _coded(cells: Iterable[str]) -> Column:
     known: dict[str, int] = {}
     codes = np.fromiter((known.setdefault(cell, len(known)) for cell in cells), np.intp)
@@ -149,11 +136,11 @@ def _coded(cells: Iterable[str]) -> Column:
 def _tidied(column: Column, kept: NDArray[np.bool_]) -> Column:
     """The kept records with only the texts that they use, each without the spaces around it."""
     texts, codes = column
-    if kept.all() and texts == list(map(_clean, texts)):
+    if kept.all() and texts == list(map(visible, texts)):
         return column
     codes = codes[kept]
     used = np.flatnonzero(np.bincount(codes, minlength=len(texts)))
-    cleaned = _coded(_clean(texts[code]) for code in used)
+    cleaned = _coded(visible(texts[code]) for code in used)
     recoded = np.zeros(len(texts), np.intp)
     recoded[used] = cleaned.codes
     return Column(cleaned.texts, recoded[codes])
@@ -169,14 +156,14 @@ def _kept(source: _Source) -> tuple[NDArray[np.bool_], list[tuple[int, str]]]:
     kept = np.ones(len(source.columns[0].codes), bool)
     odd, repeats = ~kept, kept.copy()
     for name, (texts, codes) in zip(source.names, source.columns, strict=True):
-        cells = list(map(_clean, texts))
+        cells = list(map(visible, texts))
         odd |= _among(codes, [not cell.strip("-:") for cell in cells])
         repeats &= _among(codes, [cell == name for cell in cells])
     skipped = []
     suspects = np.flatnonzero(odd | repeats)
     for index, (line, cells) in enumerate(islice(source.rows(), suspects.max(initial=-1) + 1)):
         if odd[index] or repeats[index]:
-            filled = list(filter(None, map(_clean, cells)))
+            filled = list(filter(None, map(visible, cells)))
             is_blank = not filled or bool(RULE.match("|".join(["", *filled])))
             is_comment = bool(filled and COMMENT.match(filled[0])) and (
                 len(filled) < len(source.names)
@@ -187,33 +174,19 @@ def _kept(source: _Source) -> tuple[NDArray[np.bool_], list[tuple[int, str]]]:
     return kept, skipped
 
 
-def _places(file: Path, header: Row, names: Sequence[str]) -> list[int]:
-    for name in names:
-        if header.cells.count(name) > 1:
-            raise InputError(
-                f"{file}, line {header.line}: two columns are called {name!r}. Rename one."
-            )
-    return [header.cells.index(name) for name in names]
+def _from_sheet(rows: list[Row], find: _Finder) -> _Source:
+    (header, _, _), names = find(map(Candidate, rows[:DEPTH]))
+    index = rows.index(header)
+    body = rows[index + 1 :]
+    columns = [
+        _coded("".join(row.cells[j : j + 1]) for row in body)
+        for j in map(header.cells.index, names)
+    ]
+    titles = [(line, " ".join(cells).strip()) for line, cells in rows[:index]]
+    return _Source(header, names, columns, body.__iter__, titles)
 
 
-class _NoHeader(Exception):
-    """No row near the top is the header. The argument is the rows that were tried."""
-
-
-def _from_sheet(file: Path, rows: list[Row], choose: Chooser) -> _Source:
-    for index, header in enumerate(rows[:_PREAMBLE]):
-        if names := choose(header.cells):
-            body = rows[index + 1 :]
-            columns = [
-                _coded("".join(row.cells[j : j + 1]) for row in body)
-                for j in _places(file, header, names)
-            ]
-            titles = [(line, " ".join(cells).strip()) for line, cells in rows[:index]]
-            return _Source(header, names, columns, body.__iter__, titles)
-    raise _NoHeader([row.cells for row in rows[:_PREAMBLE]])
-
-
-def _from_json(file: Path, text: str, choose: Chooser, most: int | None) -> _Source:
+def _from_json(file: Path, text: str, find: _Finder, most: int | None) -> _Source:
     is_list = re.match(r"\s*\[", text) is not None
     unit = "record" if is_list else "line"
 
@@ -236,9 +209,8 @@ def _from_json(file: Path, text: str, choose: Chooser, most: int | None) -> _Sou
     def cell(value: Any) -> str:
         return value if isinstance(value, str) else "" if value is None else json.dumps(value)
 
-    keys = list({key: None for _, record in islice(records(), _PREAMBLE) for key in record})
-    if not (names := choose(keys)):
-        raise _NoHeader([keys])
+    keys = list({key: None for _, record in islice(records(), DEPTH) for key in record})
+    _, names = find([Candidate(Row(0, keys))])
     known: list[dict[str, int]] = [{} for _ in names]
     codes = np.fromiter(
         (
@@ -258,27 +230,13 @@ def _from_json(file: Path, text: str, choose: Chooser, most: int | None) -> _Sou
 
 
 def _from_text(
-    file: Path, text: str, choose: Chooser, delimiter: str | None, most: int | None
+    file: Path, text: str, find: _Finder, delimiter: str | None, most: int | None
 ) -> _Source:
-    top = [line[0] for line in islice(re.finditer("(?m)^.*$", text), _PREAMBLE)]
-    if declared := declared_delimiter(top[0]):
-        delimiter = delimiter or declared
-    seen = []
-    for number, line in enumerate(top, 1):
-        for mark in delimiter or "\t;|, ":
-            cells = list(map(_clean, split_line(COMMENT.sub("", line, count=1), mark)))
-            if line.startswith(f"#{mark}") and mark != " ":  # a column of that name
-                cells = list(map(_clean, split_line(line, mark)))
-            # Words in a title or a comment are no header.
-            is_prose = mark == " " and not delimiter and len(set(cells) - set(choose(cells))) > 1
-            if not is_prose and (names := choose(cells)):
-                header, start = Row(number, cells), sum(len(line) + 1 for line in top[:number])
-                body = text[start : _end(text)]
-                titles = list(enumerate(top[: number - 1], 1))[bool(declared) :]
-                titles = [(n, title) for n, title in titles if title.strip(f'{mark} "')]
-                return _parse(file, body, mark, header, names, most)._replace(skipped=titles)
-            seen += [cells] * (mark != " ")
-    raise _NoHeader(seen)
+    (header, mark, _), names = find(candidates(text, delimiter))
+    top = [line[0] for line in islice(re.finditer("(?m)^.*$", text), header.line)]
+    body = text[sum(len(line) + 1 for line in top) : _end(text)]
+    titles = [(n, title) for n, title in enumerate(top[:-1], 1) if title.strip(f'{mark} "')]
+    return _parse(file, body, mark, header, names, most)._replace(skipped=titles)
 
 
 def _end(text: str) -> int:
@@ -292,7 +250,7 @@ def _parse(
 ) -> _Source:
     import pandas as pd
 
-    places, width = _places(file, header, names), len(header.cells)
+    places, width = list(map(header.cells.index, names)), len(header.cells)
 
     def rows() -> Iterator[Row]:
         # A cell may hold a whole conversation, which is past the default limit of `csv`.
@@ -324,7 +282,7 @@ def _parse(
         *_, last = header, *rows()
         raise InputError(f"{file}, line {last.line}: check the quotes ({error}).") from None
     *columns, beyond = (_less_first(frame[str(j)].cat) for j in (*places, width))
-    for index in np.flatnonzero(_among(beyond.codes, [bool(_clean(t)) for t in beyond.texts]))[:1]:
+    for index in np.flatnonzero(_among(beyond.codes, [bool(visible(t)) for t in beyond.texts]))[:1]:
         raise InputError(
             f"{file}, line {next(islice(rows(), index, None)).line} has more cells than the "
             f"header. Put quotes around a cell that holds {delimiter!r}, or name every column."

@@ -12,6 +12,7 @@ from hvi_framework.arrays import Array, check_size
 from hvi_framework.errors import InputError, listed
 from hvi_framework.files.cells import Grid, aligned, check_delimiter, read_grid
 from hvi_framework.files.doubts import could_be_decimals, could_be_pairs, is_pair
+from hvi_framework.files.headers import note_header, note_left_out
 from hvi_framework.files.layout import TableParts, find_layout
 from hvi_framework.files.names import match_labels, refuse_summaries, without_standings
 from hvi_framework.files.notes import note, note_skipped
@@ -105,8 +106,7 @@ def read_table(
     _fill(file, table, layout, decimal, diagonal)
     refuse_summaries(file, layout, table.values)
     _describe(file, table, grid, whole, decimal)
-    if ignore:
-        note("left out", f"the column{'s' * (len(ignore) > 1)} {listed(ignore)}, as asked")
+    note_left_out(ignore, ", as asked")
     _check_styles(file, layout, decimal)
     return table
 
@@ -220,10 +220,7 @@ def _check_styles(file: Path, layout: TableParts, decimal: str) -> None:
 def _describe(file: Path, table: Table, grid: Grid, layout: TableParts, decimal: str) -> None:
     m, n = table.values.shape
     note("read", f"{file}, {m} × {n} numbers{' with a decimal comma' * (decimal == ',')}")
-    note(
-        "header",
-        f"line {layout.heading.line}: {listed(table.columns)}" if table.columns else "none",
-    )
+    note_header(layout.heading.line, table.columns)
     note("labels", listed(table.rows) if table.rows else "none")
     used = {layout.heading.line, *(row.line for row in layout.body)}
     skipped = [(line, " ".join(cells).strip()) for line, cells in grid.rows if line not in used]
