@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from hvi_framework.errors import InputError, unknown
 from hvi_framework.files.cells import Grid, Row, ambiguous
@@ -18,7 +18,7 @@ from hvi_framework.files.doubts import (
     could_be_scale,
     is_set_apart,
 )
-from hvi_framework.files.headers import is_header, is_name, preamble
+from hvi_framework.files.headers import is_header, is_name, note_left_out, preamble
 from hvi_framework.files.numerals import (
     counts_up,
     is_missing,
@@ -33,6 +33,9 @@ from hvi_framework.files.numerals import (
 _CORNER = re.compile(
     r"(?i)|#|idx|index|nr\.?|no\.?|unnamed: 0|strateg(y|ies)|vs\.?|.+\\.+|rows? ?/ ?col\w*"
     r"|(id|row|name|label|agent|model|player|team)s?"
+)
+_NUMBERING = re.compile(
+    r"(?i)|#|nr\.?|no\.?|unnamed: 0|(.*[\W_])?(id|idx|index|row|rank|ranking|place|pos|position)\W*"
 )
 
 
@@ -62,7 +65,11 @@ _NO_HEADING = Row(0, [])
 
 
 def find_layout(
-    file: Path, grid: Grid, header: bool | None, labels: bool | None, ignore: Sequence[str]
+    file: Path,
+    grid: Grid,
+    header: bool | None,
+    labels: bool | Literal["anywhere"] | None,
+    ignore: Sequence[str],
 ) -> TableParts:
     """Detect ``header`` and ``labels`` where they are None, and leave out the ignored columns."""
     heading, body = _find_header(file, grid, header)
@@ -70,6 +77,10 @@ def find_layout(
     layout = TableParts(heading, body, False, list(range(1, max(width, len(heading.cells)) + 1)))
     if ignore:
         layout = _ignoring(file, layout, width, ignore)
+    if labels == "anywhere":
+        if moved := _labels_first(file, layout):
+            return moved
+        labels = None
     (line, names), body = layout[:2]
     width = max(len(row.cells) for row in body)
     remark = None if names or header is False else grid.remark
@@ -129,6 +140,32 @@ def _ignoring(file: Path, layout: TableParts, width: int, ignore: Sequence[str])
             raise InputError(f"{file}: {unknown('column', name, filter(None, names))}")
     columns = [j for j, name in enumerate(names) if name in ignore]
     return layout._replace(heading=Row(line, names)).without(columns)
+
+
+def _labels_first(file: Path, layout: TableParts) -> TableParts | None:
+    """The layout with its only column of words in front, if that stands elsewhere."""
+    (line, names), body = layout[:2]
+    columns = list(map(list, zip_longest(*(row.cells for row in body), fillvalue="")))
+    worded = [j for j, cells in enumerate(columns) if sum(map(is_words, cells)) > len(body) / 2]
+    if len(worded) != 1 or worded == [0] or 0 < len(names) < len(columns):
+        return None
+    at, width = worded[0], max(len(names), len(columns))
+    # What stands before the names of a leaderboard is often a number for each row.
+    numbering = [j for j in range(at) if names and _NUMBERING.fullmatch(names[j])]
+    note_left_out([names[j] for j in numbering], ", which numbers the rows")
+    if 0 not in numbering and len(body) > 2 and counts_up(columns[0]):
+        raise InputError(
+            f"{file}, line {body[0].line} is ambiguous: the first column could be data or row "
+            "numbers. Remove it, or move the names in front of it."
+        )
+    order = [at, *(j for j in range(width) if j != at and j not in numbering)]
+
+    def moved(row: Row) -> Row:
+        cells = row.cells + [""] * width
+        return Row(row.line, [cells[j] for j in order])
+
+    heading = moved(Row(line, names)) if names else _NO_HEADING
+    return TableParts(heading, list(map(moved, body)), True, [layout.places[j] for j in order])
 
 
 def _names_columns(remark: Row, body: list[Row]) -> bool:

@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,8 +28,10 @@ from hvi_framework.files.headers import (
 from hvi_framework.files.notes import note, note_skipped
 from hvi_framework.files.numerals import decimal_evidence, to_float, two_marks
 from hvi_framework.files.paths import PathLike, doubt_encoding, existing, read_text
-from hvi_framework.files.workbooks import is_workbook, read_sheet
+from hvi_framework.files.workbooks import check_computed, is_workbook, read_sheet
 
+#: The levels of lists and objects in JSON. Python runs out of stack at about ten times as many.
+MAX_NESTING = 100
 #: Gives the first of some rows that is the header, and the names that are wanted from it.
 _Finder = Callable[[Iterable[Candidate]], tuple[Candidate, Sequence[str]]]
 
@@ -55,6 +57,11 @@ class Records(NamedTuple):
 
     columns: list[Column]
     place: Callable[[int], str]
+
+    def only(self, kept: NDArray[np.bool_]) -> "Records":
+        """The marked records, with only the texts that they use."""
+        columns = [_tidied(column, kept) for column in self.columns]
+        return Records(columns, lambda index: self.place(int(np.flatnonzero(kept)[index])))
 
 
 class _Source(NamedTuple):
@@ -97,7 +104,7 @@ def read_records(
     check_delimiter(file, delimiter)
     find = partial(named_header, file, choose=choose, advice=advice)
     if is_workbook(file, sheet, delimiter=delimiter, encoding=encoding):
-        source = _from_sheet(read_sheet(file, sheet, most and most + DEPTH), find)
+        source = _from_sheet(read_sheet(file, sheet, most and most + DEPTH, unmerge=True), find)
     else:
         text, delimiter = unframed(read_text(file, encoding), delimiter)
         if re.match(r'\s*(\[\s*)?\{\s*"', text):
@@ -111,20 +118,19 @@ def read_records(
     note_skipped(source.skipped + skipped)
 
     def place(index: int) -> str:
-        row = next(islice(source.rows(), int(np.flatnonzero(kept)[index]), None))
-        return f"{file}, {source.unit} {row.line}"
+        return f"{file}, {source.unit} {next(islice(source.rows(), index, None)).line}"
 
-    columns = [_tidied(column, kept) for column in source.columns]
+    records = Records(source.columns, place).only(kept)
     if encoding is None and most is None:
-        for texts, codes in columns:
+        for texts, codes in records.columns:
             # A lost character could make one name of two, or two of one.
             for index in np.flatnonzero(_among(codes, ["\ufffd" in text for text in texts]))[:1]:
                 raise InputError(
-                    f"{place(index)}: a name has lost a character. Save the file as UTF-8, or "
-                    'set its code page, as in encoding = "gbk".'
+                    f"{records.place(index)}: a name has lost a character. Save the file as "
+                    'UTF-8, or set its code page, as in encoding = "gbk".'
                 )
-        doubt_encoding(file, (text for column in columns for text in column.texts))
-    return Records(columns, place)
+        doubt_encoding(file, (text for column in records.columns for text in column.texts))
+    return records
 
 
 def _coded(cells: Iterable[str]) -> Column:
@@ -178,12 +184,20 @@ def _from_sheet(rows: list[Row], find: _Finder) -> _Source:
     (header, _, _), names = find(map(Candidate, rows[:DEPTH]))
     index = rows.index(header)
     body = rows[index + 1 :]
-    columns = [
-        _coded("".join(row.cells[j : j + 1]) for row in body)
-        for j in map(header.cells.index, names)
-    ]
+    places = list(map(header.cells.index, names))
+    check_computed(cell for row in body for j in places for cell in row.cells[j : j + 1])
+    columns = [_coded("".join(row.cells[j : j + 1]) for row in body) for j in places]
     titles = [(line, " ".join(cells).strip()) for line, cells in rows[:index]]
     return _Source(header, names, columns, body.__iter__, titles)
+
+
+def _is_shallow(value: Any) -> bool:
+    """Whether lists and objects nest no deeper than the limit."""
+    level = [value] if isinstance(value, list | dict) else []
+    for _ in range(MAX_NESTING):
+        inner = chain.from_iterable(v.values() if isinstance(v, dict) else v for v in level)
+        level = [v for v in inner if isinstance(v, list | dict)]
+    return not level
 
 
 def _from_json(file: Path, text: str, find: _Finder, most: int | None) -> _Source:
@@ -192,16 +206,27 @@ def _from_json(file: Path, text: str, find: _Finder, most: int | None) -> _Sourc
 
     def parsed(part: str, line: int) -> Any:
         try:
-            return json.loads(part, parse_int=str, parse_float=lambda s: s.removesuffix(".0"))
-        except (ValueError, RecursionError) as error:
+            value = json.loads(part, parse_int=str, parse_float=lambda s: s.removesuffix(".0"))
+        except ValueError as error:
             line += getattr(error, "lineno", 1) - 1
-            reason = getattr(error, "msg", "nested too deeply")
+            reason = getattr(error, "msg", error)
             raise InputError(f"{file}, line {line} is not JSON ({reason}). Correct it.") from None
+        except RecursionError:
+            pass
+        else:
+            if part.count("[") + part.count("{") <= MAX_NESTING or _is_shallow(value):
+                return value
+        raise InputError(
+            f"{file}{'' if is_list else f', line {line}'} is nested more than {MAX_NESTING} levels "
+            "deep. Keep only the fields that are needed."
+        )
+
+    whole = parsed(text, 1) if is_list else ()
 
     def records() -> Iterator[tuple[int, dict[str, Any]]]:
         lines = enumerate(io.StringIO(text), 1)
         each = ((n, parsed(line.rstrip(), n)) for n, line in lines if line.strip())
-        for number, record in islice(enumerate(parsed(text, 1), 1) if is_list else each, most):
+        for number, record in islice(enumerate(whole, 1) if is_list else each, most):
             if not isinstance(record, dict):
                 raise InputError(f"{file}, {unit} {number} is no JSON object. Correct it.")
             yield number, record
@@ -220,7 +245,9 @@ def _from_json(file: Path, text: str, find: _Finder, most: int | None) -> _Sourc
         ),
         np.intp,
     )
-    columns = [Column(list(texts), codes[j :: len(names)]) for j, texts in enumerate(known)]
+    # An escape may give half of a character, or a zero byte, which no output could hold.
+    lost = partial(re.compile("[\0\ud800-\udfff]").sub, "\ufffd")
+    columns = [Column([*map(lost, texts)], codes[j :: len(names)]) for j, texts in enumerate(known)]
 
     def rows() -> Iterator[Row]:
         return (Row(number, list(map(cell, record.values()))) for number, record in records())

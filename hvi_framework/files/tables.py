@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from hvi_framework.files.numerals import (
     two_marks,
 )
 from hvi_framework.files.paths import PathLike, existing
-from hvi_framework.files.workbooks import Numeral, is_workbook, read_sheet
+from hvi_framework.files.workbooks import Numeral, check_computed, is_workbook, read_sheet
 
 _PLAIN = re.compile(r"[-+.0-9eE]*")
 _CROSSED_OUT = re.compile(r"[xX×*\\/]+")
@@ -48,12 +48,13 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     header: bool | None = None,
-    labels: bool | None = None,
+    labels: bool | Literal["anywhere"] | None = None,
     comments: bool | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
     ignore: Sequence[str] = (),
     diagonal: float | None = None,
+    missing: float | None = None,
 ) -> Table:
     """Read a table with its labels. What it was taken for goes to `noted`.
 
@@ -62,7 +63,7 @@ def read_table(
     delimiter, decimal, header, labels, comments
         The separator, the decimal mark, whether the first row and the first column are names,
         and whether a line that starts with ``# `` or ``% `` is a comment. Each is detected if
-        left out.
+        left out. With ``labels="anywhere"``, the only column of words names the rows.
     encoding
         The code page of the labels, if it is neither Unicode nor Windows-1252.
     sheet
@@ -73,12 +74,15 @@ def read_table(
         The value of a blank or crossed-out cell whose row and column have the same label, or
         the same number in a square table. By default every missing cell is refused. With it, a
         table of players against themselves also loses their totals and ranks.
+    missing
+        The value of every other cell that is blank, ``NaN``, ``n/a`` or the like.
     """
     file = existing(path)
     if decimal not in (None, ".", ","):
         raise InputError(f"{file}: decimal must be '.' or ',', not {decimal!r}.")
     check_delimiter(file, delimiter)
-    if not all(isinstance(flag, bool | None) for flag in (header, labels, comments)):
+    is_labelled = None if labels == "anywhere" else labels
+    if not all(isinstance(flag, bool | None) for flag in (header, is_labelled, comments)):
         raise InputError(f"{file}: header, labels and comments must be true or false.")
     ignore = list(map(str, ignore)) if isinstance(ignore, list | tuple) else [str(ignore)]
     if is_workbook(file, sheet, delimiter=delimiter, encoding=encoding, comments=comments):
@@ -91,6 +95,8 @@ def read_table(
         _refuse_pairs(file, grid)
     whole = find_layout(file, grid, header, labels, ignore)
     layout = whole if diagonal is None else without_standings(whole)
+    if grid.delimiter is None:
+        check_computed(cell for row in (layout.heading, *layout.body) for cell in row.cells)
     refuse_summaries(file, layout)
     (_, heading), body, labelled, _ = layout
     width = max(len(heading), *(len(row.cells) for row in body)) - labelled
@@ -103,7 +109,7 @@ def read_table(
         list(map(str, heading[labelled:])) or None,
     )
     decimal = decimal or _detect_decimal(file, layout, grid.delimiter)
-    _fill(file, table, layout, decimal, diagonal)
+    _fill(file, table, layout, decimal, diagonal, missing)
     refuse_summaries(file, layout, table.values)
     _describe(file, table, grid, whole, decimal)
     note_left_out(ignore, ", as asked")
@@ -145,7 +151,12 @@ def _detect_decimal(file: Path, layout: TableParts, delimiter: str | None) -> st
 
 
 def _fill(
-    file: Path, table: Table, layout: TableParts, decimal: str, diagonal: float | None
+    file: Path,
+    table: Table,
+    layout: TableParts,
+    decimal: str,
+    diagonal: float | None,
+    missing: float | None,
 ) -> None:
     width, labelled = table.values.shape[1], layout.labelled
     namesakes = [] if diagonal is None else _diagonal(table)
@@ -154,10 +165,13 @@ def _fill(
         table.values[i] = _numbers(data, decimal)
         for j in np.flatnonzero(np.isnan(table.values[i])).tolist():
             is_blank = is_missing(data[j]) or _CROSSED_OUT.fullmatch(data[j])
-            if diagonal is None or not (is_blank and j in namesakes[i]):
+            if diagonal is not None and is_blank and j in namesakes[i]:
+                table.values[i, j] = diagonal
+            elif missing is not None and is_missing(data[j]):
+                table.values[i, j] = missing
+            else:
                 place = f"{file}, line {line}, column {layout.places[j + labelled]}"
                 raise InputError(f"{place}: {_fault(table, i, j, data[j])}")
-            table.values[i, j] = diagonal
 
 
 def _numbers(cells: list[str], decimal: str) -> Array:

@@ -1,4 +1,5 @@
 import datetime
+import re
 import sys
 import zipfile
 
@@ -23,6 +24,18 @@ def saved(tmp_path):
         return tmp_path / "a.xlsx"
 
     return saved
+
+
+def with_values(file, values, edit=(b"", b"")):
+    """A copy of a workbook with a saved value for each formula."""
+    copied, values = file.with_name("b.xlsx"), iter(values)
+    with zipfile.ZipFile(file) as source, zipfile.ZipFile(copied, "w") as copy:
+        for name in source.namelist():
+            part = source.read(name).replace(*edit)
+            copy.writestr(
+                name, re.sub(b"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(values), part)
+            )
+    return copied
 
 
 def test_a_sheet_is_read_like_a_text_table(saved):
@@ -63,17 +76,31 @@ def test_a_cell_that_is_no_number_is_refused(saved, row, message):
         hvi.read_array(saved(a=[[1, 2], row, [5, 6]]))
 
 
-def test_saved_values_of_formulas_are_read_whatever_size_is_declared(saved, tmp_path):
-    with (
-        zipfile.ZipFile(saved(a=[[1, 2], [3, "=1+3"]])) as source,
-        zipfile.ZipFile(tmp_path / "b.xlsx", "w") as copy,
-    ):
-        for name in source.namelist():
-            part = source.read(name).replace(b'ref="A1:B2"', b'ref="A1"')
-            for empty in (b"<v />", b"<v/>", b"<v></v>"):
-                part = part.replace(empty, b"<v>4</v>")
-            copy.writestr(name, part)
-    assert hvi.read_array(tmp_path / "b.xlsx").tolist() == [[1, 2], [3, 4]]
+def test_saved_values_of_formulas_are_read_whatever_size_is_declared(saved):
+    file = with_values(saved(a=[[1, 2], [3, "=1+3"]]), [4], (b'ref="A1:B2"', b'ref="A1"'))
+    assert hvi.read_array(file).tolist() == [[1, 2], [3, 4]]
+
+
+def test_the_zero_that_a_library_saves_for_a_formula_is_no_value(saved):
+    rows = [["p", "q"], [1, "=1+3"], [3, "=4-4"]]
+    file = with_values(saved(a=rows), [0, 0])
+    with pytest.raises(hvi.InputError, match="line 2: the formula in B2 was never computed"):
+        hvi.read_array(file)
+    with pytest.raises(hvi.InputError, match="B2 was never computed"):
+        hvi.toolkit.read_records(file, lambda cells: cells)
+    assert hvi.read_array(file, ignore=["q"]).tolist() == [[1], [3]]
+    assert hvi.toolkit.read_records(file, lambda _: ["p"]).columns[0].texts == ["1", "3"]
+    with pytest.warns(UserWarning, match="B3 is read as 0"):
+        assert hvi.read_array(with_values(saved(a=rows), [4, 0])).tolist() == [[1, 4], [3, 0]]
+    computed = with_values(saved(a=rows), [0, 0], (b'fullCalcOnLoad="1"', b""))
+    assert hvi.read_array(computed).tolist() == [[1, 0], [3, 0]]
+
+
+def test_a_merged_label_stands_in_each_of_its_records(tmp_path):
+    frame = pd.DataFrame({"p": [*"aaab"], "q": [*"xxyy"], "r": [*"1234"], "s": [*"5678"]})
+    frame.set_index(["p", "q", "r"]).to_excel(tmp_path / "a.xlsx")
+    columns = hvi.toolkit.read_records(tmp_path / "a.xlsx", lambda cells: cells).columns
+    assert [[texts[at] for at in codes] for texts, codes in columns] == frame.T.values.tolist()
 
 
 def test_what_cannot_be_read_is_refused_with_the_fix(saved, tmp_path, monkeypatch):
