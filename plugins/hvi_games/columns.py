@@ -21,6 +21,16 @@ _RESULTS = (
     *("winner", "winnername", "winnerid", "result", "outcome", "ftr", "preference", "preferred"),
     *("verdict", "choice", "vote", "won", "win", "score"),
 )
+#: These name a result only where no scores do, since they may also say that a game is over.
+_FULL_TIME = (
+    "ft",
+    "fulltime",
+    "ftscore",
+    "fulltimescore",
+    "ftresult",
+    "fulltimeresult",
+    "finalscore",
+)
 _DRAWS = ("draw", "tie", "isdraw", "istie", "drawn", "tied")
 
 
@@ -74,6 +84,8 @@ def find_roles(
         scores = _scores(rest, pair)
         if scores and result == (rest.get("score"),):
             result = ()
+        if not scores:
+            result = result or next(((rest[name],) for name in _FULL_TIME if name in rest), ())
         kind, ends = ("result", result) if result else ("scores", scores) if scores else (None, ())
     if kind is None and not players and (pair := _winner_and_loser(known)):
         kind = "winner"

@@ -61,6 +61,10 @@ def game_command(
     lower_is_better: Annotated[
         list[str] | None, typer.Option(metavar="TASK", help="With --tasks; repeatable.")
     ] = None,
+    skip_incomplete: Annotated[
+        bool | None,
+        typer.Option("--skip-incomplete", help="Leave out agents or games that lack a score."),
+    ] = None,
     ties: Annotated[float | None, typer.Option(help="Payoffs this close are equal.")] = None,
     players: Annotated[str | None, _log(metavar="A,B", help="The players' columns.")] = None,
     result: Annotated[str | None, _log(help="The column of results.")] = None,
@@ -69,6 +73,12 @@ def game_command(
     loser: Annotated[str | None, _log(help="The column of losers.")] = None,
     outcomes: Annotated[
         str | None, _log(metavar="WIN,LOSS,DRAW", help="The results, as the first player has them.")
+    ] = None,
+    min_games: Annotated[
+        int | None, _log(metavar="N", help="Leave out the players with fewer games.")
+    ] = None,
+    largest_group: Annotated[
+        bool | None, _log("--largest-group", help="Rate only the largest group that games connect.")
     ] = None,
     unmet: Annotated[
         str | None, _log(help="The rate of pairs that never met: bradley-terry (default) or half.")
@@ -85,7 +95,9 @@ def game_command(
     form = _given(delimiter=delimiter, decimal=decimal, encoding=encoding, sheet=sheet)
     layout = _given(header=header, labels=labels, comments=comments, key=key, ignore=ignore)
     roles = _given(players=players, result=result, scores=scores, winner=winner, loser=loser)
-    roles |= _given(outcomes=outcomes)
+    roles |= _given(outcomes=outcomes, min_games=min_games, largest_group=largest_group)
+    skipping = _given(skip_incomplete=skip_incomplete)
+    _only(matches or tasks, "with --matches or --tasks", skipping)
     _only(matches, "with --matches", roles | _given(unmet=unmet, bootstrap=bootstrap))
     _only(tasks, "with --tasks", _given(lower_is_better=lower_is_better))
     _only(win_rates, "with --win-rates", _given(same_players=same_players))
@@ -93,14 +105,20 @@ def game_command(
     with hvi.toolkit.noted() as notes:
         try:
             data: Any = (
-                read_matches(table, **form, **roles)
+                read_matches(table, **form, **roles, **skipping)
                 if matches
                 else read_game(
-                    table, win_rates=win_rates, same_players=same_players, **form, **layout
+                    table,
+                    win_rates=win_rates,
+                    same_players=same_players,
+                    tasks=tasks,
+                    **form,
+                    **layout,
+                    **skipping,
                 )
             )
         except hvi.InputError as error:
-            raise hvi.InputError(_with_flags(str(error))) from None
+            raise hvi.InputError(_with_flags(str(error), tasks)) from None
     settings: dict[str, Any] = {"select": select, "tol": tol, "ties": ties or 0.0, "progress": True}
     rate: Callable[..., xr.Dataset] = solve_game
     if matches:
@@ -109,10 +127,10 @@ def game_command(
         rate = partial(rate_tasks, lower_is_better=lower_is_better or ())
     solved = rate(data, **settings)
     try:
+        typer.echo(as_text(solved, sorted(notes, key=lambda note: note[0] != "read")))
+    finally:  # a closed pipe must not cost the file, nor a full disk the printed answer
         if output is not None:
             (write_ratings if output.suffix.lower() in WRITERS else hvi.save)(solved, output)
-    finally:  # a full disk must not cost the user the answer
-        typer.echo(as_text(solved, sorted(notes, key=lambda note: note[0] != "read")))
     if ties is None and select != "none" and solved.attrs["status"] != "interrupted":
         if matches:
             rate, data = solve_game, solved["payoff"]
@@ -133,8 +151,11 @@ def _only(holds: bool, condition: str, options: dict[str, Any]) -> None:
         raise hvi.InputError(f"--{next(iter(options)).replace('_', '-')} applies only {condition}.")
 
 
-def _with_flags(message: str) -> str:
+def _with_flags(message: str, tasks: bool) -> str:
     """The reader's advice, with its options spelt as on the command line."""
+    if tasks:
+        skip = "Fill in a number, or leave out such agents with --skip-incomplete."
+        message = message.replace("Fill in a number.", skip)
     message = message.replace("same_players = true", "--same-players")
     message = message.replace("same_players = false", "--two-teams")
     message = re.sub(r"\b(header|labels|comments) = true", r"--\1", message)

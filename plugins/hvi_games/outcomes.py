@@ -1,8 +1,8 @@
-"""Turn what a log says of each game into the first player's share of it: 1, ½ or 0."""
+"""Turn what a log says of each game into the first player's share of it, from 0 to 1."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,35 @@ _DRAWS = (
 _WINS = ("w", "win", "wins", "won", "victory", "true", "yes")
 _LOSSES = ("l", "loss", "lose", "loses", "lost", "defeat", "false", "no")
 _SCORELINE = re.compile(r"(\d+(?:[.,]\d+)?|\d*½|1/2) ?[-–—:] ?(\d+(?:[.,]\d+)?|\d*½|1/2)")
+#: What stands for the result of a fixture that was not played. Chess has ``*``.
+_UNPLAYED = re.compile(
+    r"(?i)[-–—?*.:\s]*|nan|n/?a|null|<na>|#n/a|tb[acd]|vs?\.?|p ?[-–:] ?p|ppd?\.?|postp(\.|oned)"
+    r"|canc(\.|ell?ed)|abandoned|suspended|scheduled|pending|unplayed|not played"
+)
 _OWN_WORDS = 'give the words for a win, a loss and a draw, as in outcomes = "1,0,0.5"'
+
+
+def gaps(records: Records, roles: Roles, outcomes: Sequence[str] | None) -> NDArray[np.bool_]:
+    """A row for each column of results or scores, that marks the games in which it says nothing."""
+    if roles.kind == "winner":
+        return np.zeros((1, len(records.columns[0].codes)), bool)
+    meant = {text.casefold() for text in outcomes or ()}
+    names = {*records.columns[0].texts, *records.columns[1].texts} - {""}
+
+    def is_gap(text: str) -> bool:
+        is_meant = text.casefold() in meant or (roles.kind == "result" and text in names)
+        return not is_meant and _UNPLAYED.fullmatch(text) is not None
+
+    return np.array(
+        [np.array([*map(is_gap, texts)])[codes] for texts, codes in records.columns[2:]]
+    )
+
+
+def relative_result(results: Iterable[str], pair: Sequence[str]) -> str | None:
+    """A result that speaks for the first player without naming its side, such as W or 2-0."""
+    initials = {word[0] for words in own_words(pair) for word in words}
+    verbs = {*_WINS, *_LOSSES} - initials
+    return next((t for t in sorted(results) if re.match(r"-?[\d.½]", t) or key(t) in verbs), None)
 
 
 def shares(
@@ -58,7 +86,8 @@ def _checked(
     for game in np.flatnonzero(np.isnan(values)[column.codes])[:1]:
         text = column.texts[column.codes[game]]
         found = f"holds {text[:40]!r}" if text else "is blank"
-        raise hvi.InputError(f"{records.place(game)}: {name!r} {found}. Write {kind}.")
+        skip = ", or skip such games with --skip-incomplete" * bool(_UNPLAYED.fullmatch(text))
+        raise hvi.InputError(f"{records.place(game)}: {name!r} {found}. Write {kind}{skip}.")
     return values[column.codes]
 
 
@@ -80,6 +109,8 @@ def _from_results(
         codings = [dict(zip(map(_token, outcomes, numbers), (1, 0, 0.5), strict=False))]
     if len(outcomes or ()) < 3:
         codings = [dict.fromkeys(_DRAWS, 0.5) | coding for coding in codings]
+    if outcomes is not None or not is_winner:
+        codings[0] = _between(codings[0], tokens, outcomes is not None) | codings[0]
     counts = np.bincount(codes)
     readings = [
         np.array([coding.get(t, _scoreline(text)) for t, text in zip(tokens, texts, strict=True)])
@@ -101,17 +132,36 @@ def _from_results(
             hvi.toolkit.note("results", f"{roles.ends[0]!r} names the winner")
     for game in np.flatnonzero(np.isnan(found))[:1]:
         text, (first, second) = texts[codes[game]], (names[side[game]][:40] for side in sides)
-        fault = f"{text[:40]!r} is not known" if text else "is blank"
         raise hvi.InputError(
-            f"{records.place(game)}: the result {fault}. Write {first!r}, {second!r} or 'draw', "
-            f"or {_OWN_WORDS}."
+            f"{records.place(game)}: the result {text[:40]!r} is not known. Write {first!r}, "
+            f"{second!r} or 'draw', or {_OWN_WORDS}."
         )
     first, second = roles.players
     meanings = {1.0: f"a win for {first}", 0.0: f"a win for {second}", 0.5: "a draw"}
     for share, meaning in meanings.items():
         if said := [text for text, value in zip(texts, by_word, strict=True) if value == share]:
             hvi.toolkit.note("results", f"{meaning}: {hvi.toolkit.listed(said)}")
+    if (parts := np.flatnonzero(by_word % 0.5 > 0)).size:
+        example = f"{texts[parts[0]][:40]!r} as {by_word[parts[0]]:.6g}"
+        hvi.toolkit.note("results", f"a share of a win for {first}, such as {example}")
     return found
+
+
+def _between(coding: Coding, tokens: list[str | float], is_given: bool) -> Coding:
+    """The shares of the numbers that lie between those of a loss and a win.
+
+    A draw between those two divides the scale. One that was not given must hold every number.
+    """
+    marks = {share: token for token, share in coding.items() if not isinstance(token, str)}
+    if not {0, 1} <= marks.keys():
+        return {}
+    low, high = sorted([marks[0], marks[1]])
+    scale = sorted((token, share) for share, token in marks.items() if low <= token <= high)
+    numbers = [token for token in tokens if not isinstance(token, str)]
+    inside = [number for number in numbers if low <= number <= high]
+    if not math.isfinite(high - low) or not (is_given or inside == numbers):
+        return {}
+    return dict(zip(inside, np.interp(inside, *np.transpose(scale)).tolist(), strict=True))
 
 
 def _token(text: str, number: float) -> str | float:

@@ -20,6 +20,7 @@ Labels = list[str] | None
 
 #: By how much two win rates that are rounded to whole percentages can miss a sum of 1.
 _ROUNDING = 0.0101
+_ARRAYS = (".npy", ".npz", ".mtx", ".mat")
 _WHICH = "Say which with same_players = true or same_players = false."
 
 
@@ -28,6 +29,8 @@ def read_game(
     *,
     win_rates: bool = False,
     same_players: bool | None = None,
+    tasks: bool = False,
+    skip_incomplete: bool = False,
     encoding: str | None = None,
     **options: Any,
 ) -> "xr.DataArray":
@@ -43,6 +46,10 @@ def read_game(
         half a win and does not use the diagonal.
     same_players
         Whether they are, if the labels and the diagonal should not decide it.
+    tasks
+        The table holds the scores of agents on tasks, so their names may be in any column.
+    skip_incomplete
+        With ``tasks``, leave out the tasks that have no score, and then the agents that lack one.
     encoding
         The code page of a table that is neither in Unicode nor in Windows-1252.
     """
@@ -50,8 +57,12 @@ def read_game(
 
     if same_players is not None and not win_rates:
         raise hvi.InputError("same_players = true or same_players = false needs win_rates = true.")
+    if (tasks and win_rates) or (skip_incomplete and not tasks):
+        raise hvi.InputError("skip_incomplete needs tasks, and tasks cannot go with win_rates.")
+    if Path(path).suffix.lower() not in _ARRAYS:
+        options["missing"] = np.nan if skip_incomplete else None
     may_be_blank = win_rates and same_players is not False
-    values, rows, columns = _read(path, may_be_blank, encoding, options)
+    values, rows, columns = _read(path, may_be_blank, tasks, encoding, options)
     m, n = values.shape
     order = _same_players(path, values, rows, columns, same_players) if may_be_blank else None
     if order is not None:
@@ -65,14 +76,35 @@ def read_game(
     for i, j in np.argwhere(np.isinf(values))[:1]:
         raise hvi.InputError(f"{path} has {cell(i, j)}. Replace it with a finite number.")
     payoff = _from_rates(path, values, order is not None, cell) if win_rates else values
-    return xr.DataArray(payoff, {"row": rows, "column": columns}, ("row", "column"))
+    table = xr.DataArray(payoff, {"row": rows, "column": columns}, ("row", "column"))
+    return _complete(path, table) if skip_incomplete else table
+
+
+def _complete(path: PathLike, scores: "xr.DataArray") -> "xr.DataArray":
+    gaps = np.isnan(scores.values)
+    empty = gaps.all(axis=0)
+    lacking = gaps[:, ~empty].any(axis=1)
+    if empty.all() or np.count_nonzero(~lacking) < 2:
+        worst = str(scores["column"].values[(gaps.sum(axis=0) * ~empty).argmax()])[:40]
+        raise hvi.InputError(
+            f"{path}: fewer than two agents have every score. Leave out the tasks with the most "
+            f'gaps, as in ignore = "{worst}".'
+        )
+    for side, left, what in (
+        ("column", empty, "tasks with no"),
+        ("row", lacking, "agents that lack a"),
+    ):
+        if left.any():
+            names = hvi.toolkit.listed(scores[side].values[left].tolist())
+            hvi.toolkit.note("left out", f"{what} score, {left.sum():,} of {left.size:,}: {names}")
+    return scores[~lacking, ~empty]
 
 
 def _read(
-    path: PathLike, may_be_blank: bool, encoding: str | None, options: dict[str, Any]
+    path: PathLike, may_be_blank: bool, tasks: bool, encoding: str | None, options: dict[str, Any]
 ) -> tuple[Array, Labels, Labels]:
-    """The numbers and the labels. In a table, NaN stands for a blank diagonal."""
-    if Path(path).suffix.lower() in (".npy", ".npz", ".mtx", ".mat"):
+    """The numbers and the labels. In a table, NaN stands for a blank that is allowed."""
+    if Path(path).suffix.lower() in _ARRAYS:
         array = hvi.read_array(path, diagonal=0.5 if may_be_blank else None, **options)
         values = hvi.as_array(array, str(path), infinite=True)
         if values.ndim != 2:
@@ -83,6 +115,8 @@ def _read(
     if options.get("header") is not False and not (options.get("labels") or options.get("ignore")):
         form = {name: options.get(name) for name in ("delimiter", "sheet")}
         refuse_log(path, encoding=encoding, **form)
+    if tasks and options.get("labels") is None:
+        options["labels"] = "anywhere"
     values, rows, columns = hvi.toolkit.read_table(
         path, encoding=encoding, diagonal=np.nan if may_be_blank else None, **options
     )

@@ -1,6 +1,7 @@
 """Print the ratings, and write them in the format that a file's name gives."""
 
 import csv
+import io
 import json
 import os
 import re
@@ -138,7 +139,9 @@ def _write_workbook(result: "xr.Dataset", path: Path) -> None:
         label = re.sub(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]", " ", row["strategy"])  # not in XML
         sheet.append(list((row | {"strategy": label}).values()))
         sheet.cell(line, 2).data_type = "s"  # or a label that starts with = is a formula
-    book.save(path)
+    # An archive that fails on a disk fails again, with a traceback, when Python collects it.
+    book.save(image := io.BytesIO())
+    path.write_bytes(image.getbuffer())
 
 
 WRITERS = {

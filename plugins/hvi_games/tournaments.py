@@ -2,13 +2,14 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import hvi_framework as hvi
+from hvi_games.counts import Tally
 from hvi_games.ratings import DIGITS, solve_game
 from hvi_games.strengths import groups, log_strengths
 from hvi_games.ties import tied
@@ -25,6 +26,8 @@ _MAX_RESAMPLES = 100_000
 _FEW = 24
 #: A player who falls short by less is not safely out of play.
 _MARGIN = 1e-7
+#: A player may be in play by luck with fewer games than this, and than this share of the median.
+_FEW_GAMES, _NEWCOMER = 10, 0.2
 _UNRECORDED = {"metrics": (), "history": 1_000_000}
 
 
@@ -65,15 +68,15 @@ def rate_matches(
         raise hvi.toolkit.unknown("unmet", unmet, _UNMET)
     bootstrap = hvi.as_count(bootstrap, "bootstrap", at_least=0, at_most=_MAX_RESAMPLES)
     rng = np.random.default_rng(hvi.as_count(seed, "seed", at_least=0))
-    names, wins, draws = _counts(matches)
-    points = wins + draws / 2
+    tally = Tally.of(matches)
+    names, points, played = tally.games.names, tally.points(), tally.played()
     met = points + points.T > 0
-    _check_links(names, points, met)
+    is_linked = _check_links(names, points, met, played)
     strengths = log_strengths(points, met)
 
     def payoffs(points: Array) -> Array:
         games = points + points.T
-        payoff: Array = (points - points.T) / (2 * np.maximum(games, 1))
+        payoff: Array = (points - points.T) / (2 * np.maximum(games.round(), 1))
         if unmet == "bradley-terry" and np.count_nonzero(games) < games.size - len(games):
             fit = log_strengths(points, met, strengths)
             payoff = np.where(games > 0, payoff, np.tanh(np.subtract.outer(fit, fit) / 2) / 2)
@@ -81,34 +84,23 @@ def rate_matches(
 
     table = xr.DataArray(payoffs(points), {"row": names, "column": names})
     result = solve_game(table, select, ties=ties, seed=seed, progress=progress, **settings)
-    result["games"] = "row", (wins + wins.T + draws).sum(axis=1)
+    if is_linked and result.attrs["status"] == "converged":
+        _doubt_newcomers(names, points, played, result["row_strategy"].values)
+    result["games"] = "row", played
     result["bradley_terry"] = "row", np.exp(np.clip(strengths, -700, 700))
     result["payoff"] = table
     never = int(np.triu(~met, 1).sum())
     result.attrs |= {"game": "matches", "unmet": unmet, "unmet_pairs": never}
     if bootstrap and result.attrs["status"] != "interrupted":
         rounds = _tracked(range(bootstrap)) if progress else range(bootstrap)
-        games = (tied(payoffs(drawn), ties) for drawn in _resamples(wins, draws, rounds, rng))
+        games = (tied(payoffs(drawn), ties) for drawn in tally.resamples(rounds, rng))
         _add_intervals(result, games, lambda a, p: _solved(a, p, select, settings | _UNRECORDED))
     return result
 
 
-def _counts(matches: Any) -> tuple[list[str], Counts, Counts]:
-    if not all(name in getattr(matches, "variables", ()) for name in ("wins", "draws", "row")):
-        raise hvi.InputError("matches must hold wins and draws. Get it from read_matches(path).")
-    names = list(map(str, matches["row"].values))
-    wins, draws = (hvi.as_array(matches[name], name) for name in ("wins", "draws"))
-    is_square = len(names) > 1 and wins.shape == draws.shape == (len(names),) * 2
-    are_counts = all(((n >= 0) & (n == n.round())).all() for n in (wins, draws))
-    if not (is_square and are_counts and (draws == draws.T).all() and not (wins + draws).trace()):
-        raise hvi.InputError(
-            "wins and draws must count the games between different players, with each draw on "
-            "both sides of the diagonal."
-        )
-    return names, wins.astype(np.int64), draws.astype(np.int64)
+def _check_links(names: list[str], points: Array, met: NDArray[np.bool_], played: Counts) -> bool:
+    """Refuse groups that never met. Return whether wins and draws link all, and warn if not."""
 
-
-def _check_links(names: list[str], points: Array, met: NDArray[np.bool_]) -> None:
     def named(group: NDArray[np.intp]) -> str:
         return hvi.toolkit.listed([names[player] for player in group])
 
@@ -116,13 +108,30 @@ def _check_links(names: list[str], points: Array, met: NDArray[np.bool_]) -> Non
         raise hvi.InputError(
             f"The players fall into {len(parts):,} groups that never met, so they cannot be "
             f"compared: {'; '.join(map(named, parts[:8]))}{'; …' * (len(parts) > 8)}. Add games "
-            "between the groups, or rate each alone."
+            "between the groups, or rate the largest with --largest-group."
         )
     if len(parts := groups(points > 0)) > 1:
         others = np.concatenate(parts[len(parts[0]) > 1 :])
+        least = played[others].max() + 1
+        example = (
+            f", as in --min-games {least}" if least <= np.median(played) else " with --min-games"
+        )
         warnings.warn(
             f"No chain of wins and draws leads both ways between {named(others)} and the other "
-            "players. Their Bradley–Terry scores show only an order, and predict certain wins.",
+            "players. Their Bradley–Terry scores show only an order, and predict certain wins. "
+            f"Leave out those with few games{example}.",
+            stacklevel=3,
+        )
+    return len(parts) == 1
+
+
+def _doubt_newcomers(names: list[str], points: Array, played: Counts, strategy: Array) -> None:
+    is_new = played < min(_FEW_GAMES, _NEWCOMER * np.median(played))
+    is_ahead = points.sum(axis=1) > played / 2
+    if (lucky := np.flatnonzero(is_new & is_ahead & (strategy.round(DIGITS) > 0))).size:
+        warnings.warn(
+            f"The equilibrium rests on {hvi.toolkit.listed([names[at] for at in lucky])}, with few "
+            f"games. Leave out such players, as in --min-games {played[lucky].max() + 1}.",
             stacklevel=3,
         )
 
@@ -135,25 +144,6 @@ def _tracked(rounds: range) -> Iterable[int]:
     from rich.progress import track
 
     return track(rounds, "resampling", console=Console(stderr=True), transient=True)
-
-
-def _resamples(
-    wins: Counts, draws: Counts, rounds: Iterable[int], rng: np.random.Generator
-) -> Iterator[Array]:
-    """The points in a log of as many games, drawn with replacement, for each round."""
-    cells = np.stack([wins, np.triu(draws)])
-    filled = np.flatnonzero(cells)
-    counts = cells.flat[filled]
-    ends, total = np.cumsum(counts), int(counts.sum())
-    # Poisson counts are multinomial given their sum, and take a third of the time to draw.
-    means = counts * max(0.0, 1 - 3 / total**0.5)
-    for _ in rounds:
-        while (drawn := rng.poisson(means)).sum() > total:
-            pass
-        rest = np.sort(rng.integers(total, size=total - drawn.sum()))
-        drawn += np.bincount(np.searchsorted(ends, rest, side="right"), minlength=drawn.size)
-        won, tie = np.bincount(filled, drawn, cells.size).reshape(cells.shape)
-        yield won + (tie + tie.T) / 2
 
 
 def _solved(payoff: Array, guess: Array, select: Any, settings: dict[str, Any]) -> Array | None:

@@ -258,3 +258,39 @@ def test_an_accuracy_out_of_reach_exits_with_1(run):
     code, output, _ = run("1,0\n0,2\n", "--tol", "1e-20")
     assert (code, lines(output)[0]) == (1, ["status", "stalled"])
     assert ["1", "0.666666667", "0.6666666667"] in lines(output)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "maze,pong,agent\n9,1,ash\n2,7,elm\n5,,oak\n",
+        "maze;agent;pong;chess\n9;ash;1\n2;elm;7\nn/a;oak;3\n",
+        "Rank,agent,maze,pong\n1,ash,9,1\n2,oak,-,-\n3,elm,2,7\n",
+        ",agent,maze,pong\n0,oak,NaN,4\n1,ash,9,1\n2,elm,2,7\n",
+        "agent,maze,pong\nash,9,1\nelm,2,7\noak,5,\nfir,3,\n",
+    ],
+)
+def test_scores_may_have_gaps_and_their_names_in_any_column(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    scores = hvi_games.read_game(tmp_path / "a.csv", tasks=True, skip_incomplete=True)
+    expected = {"maze": {"ash": 9, "elm": 2}, "pong": {"ash": 1, "elm": 7}}
+    assert scores.to_pandas().to_dict() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "code", "words"),
+    [
+        ("x,s,t\na,1,0\nb,0,1\nc,1,\n", "--tasks", 2, "with --skip-incomplete"),
+        ("x,s,t\na,1,0\nb,0,1\nc,1,\n", "--tasks --skip-incomplete", 0, "1 of 3: 'c'"),
+        ("x,s,t\na,1,0\nb,0,1\nc,1,l\n", "--tasks --skip-incomplete", 2, "not a number"),
+        ("x,s,t\na,1,0\nb,0,\n", "--tasks --skip-incomplete", 2, '--ignore "t"'),
+        ("n,x,t\n1,a,5\n2,b,7\n3,c,6\n", "--tasks", 2, "data or row numbers"),
+        ("x,s\na,1\n", "--skip-incomplete", 2, "only with --matches or --tasks"),
+        ("x,s\na,1\n", "--min-games 2", 2, "only with --matches"),
+        ("a,b,result\nx,y,1-1\nx,y,1-0\nv,w,1-0\n", "--matches --min-games 2", 0, "'v', 'w'"),
+        ("a,b,result\nx,y,1-1\nx,y,1-0\nv,w,1-0\n", "--matches --largest-group", 0, "'v', 'w'"),
+    ],
+)
+def test_the_flags_that_leave_something_out(run, text, flags, code, words):
+    found, *printed = run(text, *flags.split())
+    assert (found, words in "".join(printed)) == (code, True)

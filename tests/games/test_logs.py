@@ -47,6 +47,9 @@ def read(tmp_path):
         log("white,black,result", "1", "0.0", "0.5"),
         log("white,black,result", "1", "-1", "0"),
         log("team1,team2,result", "10:9", "2:11", "0:0"),
+        log("Team 1,Team 2,FT", "2-1", "0-3", "1-1"),
+        log("home,away,FT,home_goals,away_goals", "yes,1,0", "yes,0,1", "yes,0,0"),
+        "black,white,result\nBob,Ann,W\nZoë,Ann,B\nBob,Zoë,D\n",
         log("HomeTeam,AwayTeam,FTR", "H", "A", "D"),
         log("home,away,result", "1", "2", "X"),
         log("player,opponent,result", "W", "L", "D"),
@@ -129,7 +132,19 @@ def test_players_may_be_called_like_results(read, text, wins):
     [
         (PLAIN + "\nAnn,Bob,lfet\n", "line 6: the result 'lfet' is not known"),
         (PLAIN + "Ann,Bob,Zoë\n", "line 5: the result 'Zoë'"),
-        (PLAIN + "Ann,Bob,\n", "line 5: the result is blank"),
+        (PLAIN + "Ann,Bob,\nAnn,Bob,lfet\n", "line 6: the result 'lfet'"),
+        (log("a,b,result", "", "-", "?"), "no game with two players and a result"),
+        (log("a,b,score_a,score_b", "1,0", "1,", "1,1"), "line 3: .* blank.*--skip-incomplete"),
+        (log("away,home,result", "W", "L", "D"), 'players = "home,away"'),
+        (log("black,white,result", "W", "L", "D"), 'players = "white,black"'),
+        (log("b,a,result", "true", "false", "tie"), 'players = "a,b"'),
+        (log("a,b,result", "0.3", "-0.4", "0.5"), "line 2: the result '0.3'"),
+        (log("a,b,winner", "0.3", "1", "0.5"), "line 2: the result '0.3'"),
+        ('{"winner": "a", "loser": "\\ud800"}', "line 1: a name has lost a character"),
+        *(
+            ('{"winner": "a", "loser": ' + "[" * depth + "]" * depth + "}", "line 1 is nested more")
+            for depth in (100, 100_000)
+        ),
         (PLAIN + "Ann, Ann ,left\n", "line 5: 'Ann' meets itself"),
         (PLAIN + "Ann, ,left\n", "line 5: the name in 'right' is blank"),
         (FRAME.to_csv() + "3,,,,why\n", "line 8: the name in 'left' is blank"),
@@ -163,9 +178,72 @@ def test_a_fault_is_refused_with_its_line(read, text, message):
     ("text", "message"),
     [
         (PLAIN + "ann,Bob,left\n", "'Ann' and 'ann' are rated as two players"),
+        (log("a,b,winner", "a", "b", ""), "If they were drawn"),
         ("winner,loser,count\na,b,12\n", "each row counts as one game"),
     ],
 )
 def test_a_likely_slip_gives_a_warning(read, text, message):
     with pytest.warns(UserWarning, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN + "Ann,Di,\nTBD,TBD,Postponed\n",
+        log("white,black,result", "1-0", "0-1", "½-½") + "Ann,Di,*\nBob,Ann,P-P\n",
+        log("a,b,score_a,score_b", "1,0", "0,1", "0,0") + "Ann,Di,NA,NA\nBob,Ann,,\n",
+    ],
+)
+def test_unplayed_fixtures_are_skipped_and_counted(read, text):
+    with hvi.toolkit.noted() as notes:
+        assert read(text) == COUNTS
+    assert ("skipped", "2 unplayed fixtures, the first in line 5") in notes
+
+
+def test_a_sign_of_no_result_may_be_a_name_or_a_given_outcome(read):
+    assert read("a,b,winner\nNA,EU,NA\n")[1] == [[0, 0], [1, 0]]
+    assert read(log("a,b,result", "1", "2", ""), outcomes="1,2,") == COUNTS
+
+
+def test_incomplete_games_are_skipped_on_request(read):
+    text = log("a,b,score_a,score_b", "1,0", "0,1", "0,0") + "Ann,Di,3,\n,Ann,1,0\n"
+    assert read(text, skip_incomplete=True) == COUNTS
+
+
+def test_a_result_that_is_named_after_the_second_player_is_not_guessed(read):
+    with pytest.raises(hvi.InputError, match="'away' is named in 'away_won'"):
+        read(log("home,away,away_won", "0", "1", "0.5"), result="away_won")
+    text = "away,home,home_won\nBob,Ann,yes\nZoë,Ann,no\nBob,Zoë,tie\n"
+    assert read(text, result="home_won") == COUNTS
+
+
+@pytest.mark.parametrize(
+    ("results", "outcomes"),
+    [
+        (("0.75", "25%", "0.5"), None),
+        (("1.25", "1.75", "1.5"), "1,2,1.5"),
+        (("4", "2", "3"), "5,1"),
+        (("2", "0.5", "1"), "3,0,1"),
+        (("0.25", "0.75", "2"), "0,1,2"),
+    ],
+)
+def test_a_result_may_be_a_share_of_a_win(read, results, outcomes):
+    wins = [[0, 0.75, 0.25], [0.25, 0, 0], [0.75, 0, 0]]
+    assert read(log("a,b,result", *results), outcomes=outcomes) == (COUNTS[0], wins, COUNTS[2])
+
+
+def test_players_are_left_out_until_the_rest_have_enough_games(read):
+    # Di has two games, but one of them is against Ed, who has no other.
+    text = PLAIN + "Di,Ann,left\nEd,Di,left\n"
+    assert read(text, min_games=2) == COUNTS
+    with pytest.raises(hvi.InputError, match="Lower --min-games"):
+        read(text, min_games=3)
+    crowd = "".join(f"p{n},Ann,left\n" for n in range(5000))
+    assert read(PLAIN + crowd, min_games=2) == COUNTS
+
+
+def test_the_largest_group_has_most_players_and_then_most_games(read):
+    assert read(PLAIN + "Al,Ed,left\n" * 9 + "X,Y,tie\nY,Z,tie\n", largest_group=True) == COUNTS
+    with pytest.raises(hvi.InputError, match="No group is the largest"):
+        read("winner,loser\na,b\nc,d\n", largest_group=True)

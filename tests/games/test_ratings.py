@@ -62,8 +62,24 @@ def test_a_strict_order_of_many_players_is_kept():
 
 
 def test_groups_that_never_met_are_refused_by_name():
-    with pytest.raises(hvi.InputError, match=r"2 groups.*'p00', 'p01'; 'p02', 'p03'"):
+    with pytest.raises(hvi.InputError, match=r"'p00', 'p01'; 'p02', 'p03'.*--largest-group"):
         hvi_games.rate_matches(counted(np.kron(np.eye(2), [[0, 1], [1, 0]])))
+
+
+@pytest.mark.parametrize(("draws", "least"), [(0, 2), (1, 3)])
+def test_a_lucky_newcomer_gets_a_warning_that_names_the_cure(draws, least):
+    drawn = draws * np.fliplr(np.diag([1, 0, 1]))
+    with pytest.warns(UserWarning, match=f"'p02'.*--min-games {least}"):
+        hvi_games.rate_matches(counted([[0, 20, 0], [10, 0, 0], [1, 0, 0]], drawn))
+
+
+def test_shares_of_a_win_are_resampled_as_they_were_played(tmp_path):
+    (tmp_path / "a.csv").write_text("a,b,result\n" + "x,y,0.7\ny,x,0.3\n" * 5 + "x,z,0.9\n")
+    games = hvi_games.read_matches(tmp_path / "a.csv").sel(row=["x", "y"], column=["x", "y"])
+    result = hvi_games.rate_matches(games, bootstrap=20)
+    assert result.games.values.tolist() == [10, 10]
+    for name in ("row_rating", "rating_low", "rating_high"):
+        np.testing.assert_allclose(result[name], [0, -0.2], atol=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -128,6 +144,20 @@ def test_the_comparisons_of_language_models(research_data):
     scores = result.bradley_terry.sel(row=list(by_evalica))
     np.testing.assert_allclose(scores, list(by_evalica.values()), rtol=1e-5)
     assert np.allclose(result.row_strategy, by_linear_programme(result.payoff.values), atol=1e-9)
+
+
+def test_international_football(research_data):
+    file = research_data / "matches" / "international-football.csv"
+    if not file.exists():
+        pytest.skip("the results of international football are absent")
+    result = hvi_games.rate_matches(hvi_games.read_matches(file, min_games=50, largest_group=True))
+    assert result.row_strategy.to_series().nlargest(2).index.tolist() == ["Brazil", "Italy"]
+    # At the most likely strengths, each side is expected to take the points that it took.
+    strengths, log = result.bradley_terry.to_series(), pd.read_csv(file)
+    home, away = (log[side].map(strengths) for side in ("home_team", "away_team"))
+    surprise = (np.sign(log.home_score - log.away_score) + 1) / 2 - home / (home + away)
+    at_home, abroad = (surprise.groupby(log[side]).sum() for side in ("home_team", "away_team"))
+    assert at_home.sub(abroad, fill_value=0).abs().max() < 1e-8
 
 
 def test_the_units_and_the_copies_of_a_task_change_no_rating():
