@@ -54,6 +54,13 @@ def traffic_command(
     lookup: Annotated[str | None, _reading("The OMX lookup of the zones.")] = None,
     length_unit: Annotated[str | None, _reading("Of a GMNS network.", "mile|km|m|ft")] = None,
     speed_unit: Annotated[str | None, _reading("Of a GMNS network.", "mph|km/h|m/s")] = None,
+    capacity_per: Annotated[
+        str | None, _reading("What a GMNS capacity is that of.", "lane|link")
+    ] = None,
+    road_defaults: Annotated[
+        bool,
+        _reading("Fill blanks by the type of road; close other links.", None, "--road-defaults"),
+    ] = False,
     decimal: Annotated[str | None, _reading("The decimal mark of the tables.", ".|,")] = None,
     encoding: Annotated[str | None, _reading("The code page of the tables, such as gbk.")] = None,
     links: Annotated[Path | None, _output("Write the link flows as CSV.")] = None,
@@ -96,6 +103,8 @@ def traffic_command(
             lookup=lookup,
             length_unit=length_unit,
             speed_unit=speed_unit,
+            capacity_per=capacity_per,
+            road_defaults=road_defaults,
             decimal=decimal,
             encoding=encoding,
         )

@@ -1,5 +1,6 @@
 """Read and write the Open Matrix format: HDF5 with matrices in ``data`` and ids in ``lookup``."""
 
+import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -47,11 +48,28 @@ def read_matrix(
                 ids, source = _ids(path, file["lookup"][labels], size), f"the lookup {labels!r}"
             hvi.toolkit.note("file", str(path))
             hvi.toolkit.note("matrix", f"{name!r}, with the zones {source}")
-            return ids, data[()], name
+            return ids, _without_marker(data), name
     except hvi.InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, AttributeError, RuntimeError) as error:
         raise hvi.InputError(f"{path} is damaged, or no OMX file ({error}).") from None
+
+
+def _without_marker(data: Any) -> Any:
+    """The matrix with 0 for the value that its attribute ``NA`` declares to be missing."""
+    values = data[()]
+    if (marker := data.attrs.get("NA")) is None:
+        return values
+    try:
+        number = float(np.asarray(marker).item())
+    except (TypeError, ValueError):
+        return values  # no cell can hold a marker that is no number
+    with np.errstate(over="ignore"):  # NumPy rounds the marker as the cells were rounded
+        missing = np.isnan(values) if np.isnan(number) else values == number
+    if number and missing.any():
+        hvi.toolkit.note("missing", f"{missing.sum():,} cells hold the NA {number:g}: no trips")
+        values[missing] = 0
+    return values
 
 
 def _chosen(path: PathLike, file: Any, group: str, name: str | None, flag: str) -> str | None:
@@ -78,7 +96,8 @@ def write_matrices(path: PathLike, zones: Labels, matrices: Iterable[tuple[str, 
     """Write square matrices by name, with the ids of the zones as the lookup ``zone``."""
     import h5py
 
-    with hvi.toolkit.replacing(path) as temporary, h5py.File(temporary, "w") as file:
+    # HDF5 cannot recover from a failed write, and may crash Python, so it writes only to memory.
+    with h5py.File(image := io.BytesIO(), "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array([zones.size, zones.size], np.int32)
         is_text = zones.dtype.kind != "i"
@@ -86,5 +105,11 @@ def write_matrices(path: PathLike, zones: Labels, matrices: Iterable[tuple[str, 
         file.create_group("lookup")["zone"] = ids
         data = file.create_group("data")
         for name, matrix in matrices:
+            if (key := name.replace("/", "_")) in data:
+                raise hvi.InputError(
+                    f"Cannot write {path}: two matrices would be called {key!r}. Write a .csv file."
+                )
             # The format asks for chunks, and for no compression other than zlib's.
-            data.create_dataset(name.replace("/", "_"), data=matrix, compression=1, shuffle=True)
+            data.create_dataset(key, data=matrix, compression=1, shuffle=True)
+    with hvi.toolkit.replacing(path) as temporary:
+        temporary.write_bytes(image.getbuffer())

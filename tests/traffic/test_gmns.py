@@ -113,6 +113,8 @@ def test_no_route_crosses_a_centroid_or_takes_a_footpath(write):
     "table",
     [
         "Origin,Destination,Trips,Note\n2,1,7.5,x\n1,2,100,y\n",
+        "orig_taz,dest_taz,total\n2,1,7.5\n1,2,100\n",
+        "o,d,total,volume\n2,1,9,7.5\n1,2,9,100\n",
         ",2,1\n1,100,\n2,0,7.5\n",
         "Morning peak\nfrom/to;1;2;Total\n1;3;100;103\n2;7,5;0;7,5\nTotal;10,5;100;110,5\n",
         "origin\t1\t2\n1\t0\t100\n2\t7.5\t0\n",
@@ -149,6 +151,7 @@ def test_an_omx_file_is_read_by_its_lookup(write):
         ("link", "to_node_id", "to", "needs the columns from_node_id, to_node_id"),
         ("demand", "2,1,", "1,2,", "line 3: the trips from 1 to 2 appear twice"),
         ("demand", "2,1,", "9,1,", "line 3: .* no node has the zone_id '9'"),
+        ("demand", "2,1,", ",1,", "line 3: a zone is blank"),
         ("demand", "7.5", "", "line 3: a blank cannot be the trips from 2 to 1"),
         ("demand", "7.5", '"7,500"', "ambiguous.*--decimal"),
         ("demand", "o_zone_id,d_zone_id,volume\n", "", "no header"),
@@ -157,6 +160,72 @@ def test_an_omx_file_is_read_by_its_lookup(write):
 def test_faults_are_named_with_their_lines(write, name, old, new, message):
     with pytest.raises(hvi.InputError, match=message):
         flows(write(**{name: FILES[name].replace(old, new)}))
+
+
+@pytest.mark.parametrize(("marker", "kind"), [(99999, "i4"), (-1.1, "f4"), (np.nan, "f8")])
+def test_the_missing_value_of_an_omx_file_is_no_trips(write, marker, kind):
+    folder = write()
+    with h5py.File(path := folder / "trips.omx", "w") as file:
+        file["data/am"] = np.array([[marker, 100], [marker, 0]], kind)
+        file["data/am"].attrs["NA"] = marker
+    assert hvi_traffic.read_network(folder, path).trips.tolist() == [100]
+
+
+def test_trips_in_a_workbook_with_macros_and_merged_cells(write):
+    folder = write()
+    trips = pd.read_csv(folder / "demand.csv", index_col=[0, 1]).sort_index()
+    trips.to_excel(folder / "trips.xlsm", engine="openpyxl")
+    assert flows(folder, folder / "trips.xlsm") == FLOWS
+
+
+@pytest.mark.parametrize("missing", ["NaN", "NA", "null"])
+def test_a_missing_value_is_a_blank(write, missing):
+    link = with_column(FILES["link"].replace("true", missing), "allowed_uses", missing, "", "auto")
+    folder = write(link=link, node=FILES["node"].replace("mid,", f"mid,{missing}"))
+    assert flows(folder) == FLOWS
+    assert hvi_traffic.read_network(folder).zones.tolist() == [1, 2]
+
+
+def test_a_zone_may_be_called_na(write):
+    node = "node_id,zone_id\nwest,NA\nmid,NaN\neast,EU\n"
+    folder = write(node=node, demand="o,d,trips\nNA,EU,100\n")
+    assert hvi_traffic.read_network(folder).zones.tolist() == ["EU", "NA"]
+
+
+def test_a_config_needs_no_units_but_must_not_hide_them(write):
+    for config in ("dataset_name,crs\nx,4326\n", "long_length,speed\nNaN,\n", "crs,speed\n"):
+        assert hvi_traffic.read_network(write(config=config)).time[0] == pytest.approx(6)
+    for config in ("crs,length_unit\n4326,m\n", "crs,4326\nlong_length,m\nspeed,kph\n"):
+        with pytest.raises(hvi.InputError, match="neither long_length nor speed"):
+            hvi_traffic.read_network(write(config=config))
+    with pytest.raises(hvi.InputError, match=r"unit of speed is not given.*--speed-unit"):
+        hvi_traffic.read_network(write(config="long_length\nm\n"))
+
+
+def test_the_folder_defines_the_uses_of_its_classes(write):
+    folder = write(
+        link=with_column(FILES["link"], "allowed_uses", "light", "", "all"),
+        use_group='use_group,uses\nlight,"sov,van"\nheavy,"bus,truck"\nprivate,sov\n',
+        use_definition="use,pce\nvan,1.5\nbus,3\ntruck,3\ntractor,4\nwalk,0\n",
+        demand="o,d,trips\n1,2,1\n",
+    )
+    names = "van", "Truck", "heavy", "tractor", "private", "commuter"
+    classes = [*map(hvi_traffic.VehicleClass, names), hvi_traffic.VehicleClass("bus", pce=1)]
+    network = hvi_traffic.read_network(folder, classes=classes)
+    assert network.pce.tolist() == [1.5, 3, 3, 4, 1, 1, 1]
+    assert np.isinf(network.surcharges[:, 0]).tolist() == [0, 1, 1, 1, 0, 0, 1]
+    with pytest.raises(hvi.InputError, match=r"use_definition\.csv, the use 'walk'"):
+        hvi_traffic.read_network(folder, classes=[hvi_traffic.VehicleClass("walk")])
+    (folder / "link.csv").write_text(with_column(FILES["link"], "allowed_uses", *["auto"] * 3))
+    with pytest.warns(UserWarning, match="No link allows 'bus'"):
+        assert not hvi_traffic.read_network(folder, classes=classes[-1:]).surcharges.any()
+
+
+def test_what_bears_on_the_answer_and_is_not_read_is_named(write):
+    link = with_column(with_column(FILES["link"], "grade", 0, 5, ""), "parking", "none", "", "")
+    with hvi.toolkit.noted() as notes:
+        hvi_traffic.read_network(write(link=link, segment_tod="x\n", geometry="x\n"))
+    assert dict(notes)["not read"] == "segment_tod.csv; grade in link.csv"
 
 
 def run(*arguments):

@@ -34,7 +34,8 @@ class VehicleClass:
     trips, matrix
         The file of its trips, by default that of the network; and the matrix or column in it.
     pce
-        The number of cars that one vehicle counts for in congestion.
+        The number of cars that one vehicle counts for in congestion. By default it is that of a
+        GMNS folder's ``use_definition.csv``, or else 1.
     toll_factor, distance_factor, demand_multiplier
         As for `read_network`, whose values are the defaults.
     barred_links, barred_types
@@ -44,7 +45,7 @@ class VehicleClass:
     name: str = attrs.field(converter=str)
     trips: PathLike | None = None
     matrix: str | None = attrs.field(default=None, kw_only=True)
-    pce: float = hvi.options.number(1.0, at_least=1e-6, at_most=1e6)
+    pce: float | None = hvi.options.number(None, at_least=1e-6, at_most=1e6)
     toll_factor: float | None = hvi.options.number(None, at_least=0, at_most=LARGEST)
     distance_factor: float | None = hvi.options.number(None, at_least=0, at_most=LARGEST)
     demand_multiplier: float | None = hvi.options.number(None, above=0, at_most=LARGEST)
@@ -70,14 +71,14 @@ def _read(path: Path, form: Form) -> list[VehicleClass]:
     for column in sheet.unread[:1]:
         raise hvi.InputError(f"{path}: {hvi.toolkit.unknown('column', key(column), known)}")
     numbers = {name: sheet.amounts(name) for name in _NUMBERS}
-    files, matrices, classes = sheet.texts("trips"), sheet.texts("matrix"), []
+    files, matrices, classes = sheet.stated("trips"), sheet.texts("matrix"), []
+    links, types = sheet.stated("barred_links"), sheet.stated("barred_types")
     for at, name in enumerate(sheet.unique_ids("name")):
         if key(name) == "total":
             sheet.faults.add(at, "a row of totals would count as a class. Remove or rename it.")
         given: dict[str, Any] = {n: row[at] for n, row in numbers.items() if not np.isnan(row[at])}
-        given["barred_links"] = re.findall(r"[^\s,;|]+", sheet.texts("barred_links")[at])
-        types = re.split("[,;|]", sheet.texts("barred_types")[at])
-        given["barred_types"] = [kind.strip() for kind in types if kind.strip()]
+        given["barred_links"] = re.findall(r"[^\s,;|]+", links[at])
+        given["barred_types"] = list(filter(None, map(str.strip, re.split("[,;|]", types[at]))))
         trips = path.parent / files[at].replace("\\", "/") if files[at] else None
         try:
             classes.append(VehicleClass(name, trips, matrix=matrices[at] or None, **given))

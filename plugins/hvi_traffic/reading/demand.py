@@ -12,11 +12,13 @@ from hvi_traffic.network import Indices
 from hvi_traffic.reading import tntp
 from hvi_traffic.reading.faults import LARGEST, Faults, PathLike, no_amount
 from hvi_traffic.reading.parts import Demand, as_id
-from hvi_traffic.reading.sheets import Form, key, numbers
+from hvi_traffic.reading.sheets import Form, is_workbook, key, numbers
 
 _ORIGINS = ("o", "orig", "origin", "from", "i")
 _DESTINATIONS = ("d", "dest", "destination", "to", "j")
 _TRIPS = ("volume", "trips", "demand", "flow", "value")
+#: These name the trips only where none of those above does.
+_OTHER_TRIPS = ("total", "total_trips", "trip", "count", "vehicles", "od_volume", "od_demand")
 _TOTALS = ("total", "totals", "sum", "grand_total", "all")
 _ADVICE = (
     "A long table needs the columns o_zone_id, d_zone_id and volume (or name the last with "
@@ -44,7 +46,7 @@ def read_demand(
         demand = Demand(list(map(as_id, ids)), origins, destinations, trips, lambda _: place, {})
         return _checked(demand, lambda at: str(trips[at]))
     if suffix == ".tntp" or (
-        suffix != ".xlsx" and tntp.is_tntp(hvi.toolkit.read_text(path, form.encoding))
+        not is_workbook(path) and tntp.is_tntp(hvi.toolkit.read_text(path, form.encoding))
     ):
         if matrix is not None:
             raise hvi.InputError(f"{path} is a TNTP file, with one matrix. Leave out {matrix!r}.")
@@ -112,9 +114,10 @@ def _long_columns(path: PathLike, cells: list[str], matrix: str | None) -> list[
         wanted = {name + ending for name in names for ending in ("", *endings)}
         return [cell for cell in cells if key(cell) in wanted]
 
-    endings = "_zone_id", "_zone", "_id", "_taz", "zone", "taz"
+    endings = "_zone_id", "_zone", "_id", "_taz", "_taz_id", "zone", "taz"
     ends = named(_ORIGINS, *endings), named(_DESTINATIONS, *endings)
-    found = [*ends, named(_TRIPS if matrix is None else [key(matrix)])]
+    trips = (named(_TRIPS) or named(_OTHER_TRIPS)) if matrix is None else named([key(matrix)])
+    found = [*ends, trips]
     if not all(found):
         return []
     for rivals in found:
@@ -136,7 +139,12 @@ def _checked(demand: Demand, text: Callable[[int], str]) -> Demand:
     faults = Faults(demand.place)
     wrong = np.flatnonzero(~((demand.trips >= 0) & (demand.trips <= LARGEST)))
     faults.add_each(wrong, lambda at: f"{no_amount(text(at), demand.name(at))}.")
+    blank = np.array([not zone for zone in demand.zones], bool)
+    lost = np.flatnonzero(
+        (blank[demand.origins] != blank[demand.destinations]) & (demand.trips > 0)
+    )
+    faults.add_each(lost, lambda _: "a zone is blank. Write its id in every row.")
     twice = "appear twice. Keep one entry, with their sum if both count."
-    faults.add_each(demand.repeats(), lambda at: f"{demand.name(at)} {twice}")
+    faults.add_each(np.setdiff1d(demand.repeats(), lost), lambda at: f"{demand.name(at)} {twice}")
     faults.check()
     return demand

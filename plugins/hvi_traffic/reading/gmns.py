@@ -6,36 +6,23 @@ from pathlib import Path
 import numpy as np
 
 import hvi_framework as hvi
-from hvi_traffic.network import Array, Indices, Mask
+from hvi_traffic.network import Indices, Mask
+from hvi_traffic.reading import costs, osm, road_types
 from hvi_traffic.reading.faults import LARGEST, warn
 from hvi_traffic.reading.parts import Roads, as_labels
-from hvi_traffic.reading.sheets import Form, Sheet, key
-from hvi_traffic.reading.units import minutes_per_unit
-from hvi_traffic.reading.uses import is_open, link_uses
+from hvi_traffic.reading.sheets import Form, Sheet, key, table_in
+from hvi_traffic.reading.uses import Uses
 
-#: The columns of the DTALite family, which take precedence. They may end in the period, 1.
-_DELAY = {
-    name: (f"vdf_{name}1", f"vdf_{name}") for name in ("fftt", "cap", "alpha", "beta", "toll")
-}
-_NUMERIC = ("length", "free_speed", "capacity", "lanes", "toll", *sum(_DELAY.values(), ()))
-_KINDS = ("facility_type", "link_type")
-_TEXT = ("link_id", "directed", "dir_flag", "allowed_uses", *_KINDS)
+_TEXT = ("link_id", "directed", "dir_flag", "allowed_uses", *road_types.COLUMNS, *osm.COLUMNS)
 _DIRECTED = dict.fromkeys(("true", "t", "yes", "y", "1", ""), True)
 _DIRECTED |= dict.fromkeys(("false", "f", "no", "n", "0"), False)
-#: Tables that would change an assignment, and that are not read.
-_UNREAD = ("movement", "segment", "link_tod", "lane", "signal_controller")
-
-
-def table_in(folder: Path, name: str, suffixes: Collection[str] = (".csv",)) -> Path | None:
-    """The file of that name in a folder, whatever its case."""
-    wanted = {name + suffix for suffix in suffixes}
-    try:
-        found = sorted(path for path in folder.iterdir() if path.name.lower() in wanted)
-    except OSError as error:
-        raise hvi.InputError(f"{folder} cannot be read: {error.strerror}.") from None
-    if len(found) > 1:
-        raise hvi.InputError(f"{folder} has both {found[0].name} and {found[1].name}. Keep one.")
-    return found[0] if found else None
+#: The tables and the columns of the specification that bear on an assignment, but are not read.
+_UNREAD = (
+    *("movement", "movement_tod", "link_tod", "lane", "lane_tod", "location"),
+    *("segment", "segment_tod", "segment_lane", "segment_lane_tod", "signal_controller"),
+    *("signal_coordination", "signal_phase_mvmt", "signal_timing_phase", "signal_timing_plan"),
+)
+_UNREAD_OF_NODES, _UNREAD_OF_LINKS = ("ctrl_type",), ("grade", "parking")
 
 
 def _required(folder: Path, name: str) -> Path:
@@ -44,37 +31,38 @@ def _required(folder: Path, name: str) -> Path:
     return path
 
 
-def read_folder(
-    folder: Path, users: Collection[str], units: tuple[str | None, str | None], form: Form
-) -> Roads:
+def read_folder(folder: Path, users: Collection[str], choices: costs.Choices, form: Form) -> Roads:
     """Read the nodes and the links. Only links that some of the ``users`` may take need costs."""
     axes = "x_coord", "y_coord"
-    nodes = Sheet(
-        _required(folder, "node"), ["node_id"], ("zone_id", "node_type", *axes), form, axes
-    )
+    optional = ("zone_id", "node_type", *axes, *_UNREAD_OF_NODES)
+    nodes = Sheet(_required(folder, "node"), ["node_id"], optional, form, axes)
     ids = nodes.unique_ids("node_id")
     coordinates = np.transpose([nodes.amounts(axis, -LARGEST) for axis in axes])
     nodes.faults.check()
     is_centroid = np.array([key(kind) == "centroid" for kind in nodes.texts("node_type")])
-    zones, listed = _zones(ids, nodes.ids("zone_id"), is_centroid)
+    zones, listed = _zones(ids, _zone_ids(nodes), is_centroid)
 
     ends = "from_node_id", "to_node_id"
-    links = Sheet(_required(folder, "link"), ends, (*_TEXT, *_NUMERIC), form, _NUMERIC)
+    others = (*_TEXT, *costs.COLUMNS, *_UNREAD_OF_LINKS)
+    links = Sheet(_required(folder, "link"), ends, others, form, costs.COLUMNS)
+    if osm.MARK in links:
+        hvi.toolkit.note("writer", f"osm2gmns, since the links have an {osm.MARK}")
     link_ids = links.unique_ids("link_id") if "link_id" in links else None
     positions = {node: at for at, node in enumerate(ids)}
     tails, heads = (_positions(links, end, positions) for end in ends)
-    uses = link_uses(links.texts("allowed_uses"), table_in(folder, "use_group"), form)
-    driven = np.any([is_open(uses, user) for user in users], axis=0)
-    one_way = _one_way(links)
-    costs = _costs(links, driven, table_in(folder, "config"), units, form)
-    if unread := [path.name for name in _UNREAD if (path := table_in(folder, name))]:
-        hvi.toolkit.note("not read", ", ".join(unread))
+    types = road_types.types_of(links, osm.MARK in links)
+    uses = Uses(links.stated("allowed_uses"), folder, any(users), form)
+    allowed = _allowed(links, types, uses, users, choices.road_defaults)
+    driven, one_way = np.any([*allowed.values()], axis=0), _one_way(links)
+    places, config = coordinates[[tails, heads]].transpose(0, 2, 1), table_in(folder, "config")
+    columns = costs.link_costs(links, driven, types, places, config, choices, form)
+    _note_unread(folder, nodes, links)
 
     # The way back of a two-way link follows it.
     rows = np.repeat(np.arange(links.size), 2 - one_way)
     reverse = np.diff(rows, prepend=-1) == 0
-    types = zip(*(links.ids(name) for name in _KINDS), strict=True)
-    kinds = [frozenset(map(str.lower, pair)) for pair in types]
+    named = zip(*map(links.ids, road_types.COLUMNS), strict=True)
+    kinds = [frozenset(map(str.lower, names)) for names in named]
     return Roads(
         nodes=as_labels(ids),
         through=~is_centroid,
@@ -83,15 +71,47 @@ def read_folder(
         place=links.place,
         records=rows,
         kinds=[kinds[row] for row in rows],
-        uses=[uses[row] for row in rows],
+        barred={user: ~may[rows] for user, may in allowed.items()},
+        pce={user: pce for user in users if (pce := uses.pce(user)) is not None},
         zones=zones,
         listed=listed,
         centroids={ids[at]: at for at in np.flatnonzero(is_centroid).tolist()},
         link_ids=as_labels(link_ids)[rows] if link_ids else rows + 1,
         reverse=reverse,
         coordinates=np.empty(0) if np.isnan(coordinates).any(axis=1).all() else coordinates,
-        **{name: column[rows] for name, column in costs.items()},  # type: ignore[arg-type]
+        **{name: column[rows] for name, column in columns.items()},  # type: ignore[arg-type]
     )
+
+
+def _allowed(
+    links: Sheet, types: list[str], uses: Uses, users: Collection[str], only_roads: bool
+) -> dict[str, Mask]:
+    """The links that each class may take."""
+    left_out = road_types.is_no_road(types)
+    if not only_roads:  # osm2gmns leaves blank the uses of a railway, which must not mean all
+        left_out &= (osm.MARK in links) & (np.array(links.stated("allowed_uses")) == "")
+    if left_out.any():
+        names = hvi.toolkit.listed(sorted({types[at] for at in np.flatnonzero(left_out)}))
+        hvi.toolkit.note("no roads", f"{left_out.sum():,} of {links.size:,} links: {names}")
+    return {user: uses.open_to(user) & ~left_out for user in users}
+
+
+def _note_unread(folder: Path, nodes: Sheet, links: Sheet) -> None:
+    unread = [path.name for name in _UNREAD if (path := table_in(folder, name))]
+    for sheet, names in ((nodes, _UNREAD_OF_NODES), (links, _UNREAD_OF_LINKS)):
+        columns = [name for name in names if set(sheet.stated(name)) - {"", "0", "none"}]
+        columns += [name for name in sheet.unread if key(name).startswith("vdf_")]
+        unread += [f"{', '.join(columns)} in {Path(sheet.path).name}"] * bool(columns)
+    if unread:
+        hvi.toolkit.note("not read", "; ".join(unread))
+
+
+def _zone_ids(nodes: Sheet) -> list[str]:
+    """The zone of each node, or a blank. Among ids that are words, ``NA`` may be one."""
+    stated = nodes.stated("zone_id")
+    if not any(any(map(str.isalpha, zone)) for zone in stated):
+        return stated
+    return ["" if zone.lower() == "nan" else zone for zone in nodes.ids("zone_id")]
 
 
 def _zones(
@@ -125,7 +145,7 @@ def _positions(links: Sheet, end: str, positions: dict[str, int]) -> Indices:
 
 
 def _one_way(links: Sheet) -> Mask:
-    cells = [cell.lower() for cell in links.ids("directed")]
+    cells = [cell.lower() for cell in links.stated("directed")]
     unknown = np.array([cell not in _DIRECTED for cell in cells])
     links.fault(unknown, lambda at: f"directed is {cells[at][:40]!r}. Give true or false.")
     one_way = np.array([_DIRECTED.get(cell, True) for cell in cells])
@@ -139,63 +159,3 @@ def _one_way(links: Sheet) -> Mask:
             "to false for a two-way link."
         )
     return one_way
-
-
-def _costs(
-    links: Sheet,
-    driven: Mask,
-    config: Path | None,
-    units: tuple[str | None, str | None],
-    form: Form,
-) -> dict[str, Array]:
-    """The columns of `Roads` that give the costs."""
-
-    def preferred(name: str, what: str, usual: Array | float, source: str) -> Array:
-        highest = np.inf if name == "cap" else LARGEST
-        column = next((column for column in _DELAY[name] if column in links), _DELAY[name][0])
-        given = links.amounts(column, 0.0, highest)
-        blank = np.isnan(given)
-        used = [column] * (not blank.all()) + [source] * bool(blank[driven].any())
-        sources.append(f"{what} from {', or else '.join(used)}")
-        return np.where(blank, usual, given)
-
-    sources: list[str] = []
-    length, speed, lanes = (links.amounts(name) for name in ("length", "free_speed", "lanes"))
-    with np.errstate(all="ignore"):
-        ratio = np.where(length == 0, 0.0, length / speed)
-        per_link = links.amounts("capacity", 0.0, np.inf) * np.where(np.isnan(lanes), 1.0, lanes)
-    timed = np.any([~np.isnan(links.amounts(column)) for column in _DELAY["fftt"]], axis=0)
-    if not timed[driven].all():
-        ratio *= minutes_per_unit(config, *units, form)
-    time = preferred("fftt", "time", ratio, "length / free_speed")
-    capacity = preferred("cap", "capacity", per_link, "capacity" + " × lanes" * ("lanes" in links))
-    b = preferred("alpha", "b", 0.15, "the default 0.15")
-    power = preferred("beta", "power", 4.0, "the default 4")
-    tolls = np.nan_to_num(links.amounts("toll"))
-    toll = preferred("toll", "toll", tolls, "toll" if "toll" in links else "the default 0")
-    hvi.toolkit.note("costs", "; ".join(sources))
-
-    advice = "Give it a length and a free_speed above 0, or minutes as VDF_fftt1."
-    links.fault(driven & ~(time <= LARGEST), f"this link has no free-flow time. {advice}")
-    links.faults.check()
-    if (unlimited := driven & np.isnan(capacity)).any():
-        advice = "Give the capacity of a lane as capacity, or inf if there is no limit."
-        if unlimited[driven].all():
-            raise hvi.InputError(f"{links.path}: no link has a capacity. {advice}")
-        warn(
-            f"{links.place(int(unlimited.argmax()))}: this link and {unlimited.sum() - 1:,} more "
-            f"have no capacity, so they never fill. {advice}"
-        )
-    if driven.any() and (usual := np.median(time[driven])) > 120:
-        warn(
-            f"{links.path}: half of the links take {usual:,.0f} minutes or more. If the lengths "
-            "are in metres or feet, say so with --length-unit and --speed-unit."
-        )
-    return {
-        "time": np.where(driven, time, 0.0),
-        "b": b,
-        "power": power,
-        "capacity": np.where(driven & ~np.isnan(capacity), capacity, np.inf),
-        "length": np.where(driven, length, np.nan_to_num(length)),
-        "toll": toll,
-    }

@@ -13,11 +13,11 @@ from hvi_traffic.links import LinkFinder
 from hvi_traffic.network import Array, Mask, Network
 from hvi_traffic.reading import gmns, tntp
 from hvi_traffic.reading.classes import VehicleClass, as_classes
+from hvi_traffic.reading.costs import Choices
 from hvi_traffic.reading.demand import read_demand
 from hvi_traffic.reading.faults import LARGEST, Faults, PathLike
 from hvi_traffic.reading.parts import Demand, Roads
-from hvi_traffic.reading.sheets import Form
-from hvi_traffic.reading.uses import is_open
+from hvi_traffic.reading.sheets import Form, table_in
 from hvi_traffic.reading.zones import Zoning, without_stranded
 
 _DEFAULTS = {"toll_factor": 0.0, "distance_factor": 0.0, "demand_multiplier": 1.0}
@@ -32,6 +32,7 @@ class Reading:
     demand_multiplier: float | None = hvi.options.number(None, above=0, at_most=LARGEST)
     close_zero_capacity: bool = hvi.options.flag(False)
     skip_unreachable: bool = hvi.options.flag(False)
+    road_defaults: bool = hvi.options.flag(False)
 
 
 def read_tntp(
@@ -68,6 +69,8 @@ def read_network(
     lookup: str | None = None,
     length_unit: str | None = None,
     speed_unit: str | None = None,
+    capacity_per: str | None = None,
+    road_defaults: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Network:
@@ -92,7 +95,12 @@ def read_network(
     matrix, lookup
         The matrix of an OMX file, or the column of a long table; and the OMX lookup of the zones.
     length_unit, speed_unit
-        The units of a GMNS network. They win over its ``config.csv``.
+        The units of a GMNS network. They win over its ``config.csv``, and those of osm2gmns.
+    capacity_per
+        ``"lane"`` or ``"link"``: what the ``capacity`` of a GMNS network is that of. By default a
+        lane, except in the files of osm2gmns 1.
+    road_defaults
+        Fill blank speeds, lanes and capacities by the type of road, and close all that is no road.
     decimal, encoding
         The decimal mark of the tables, where a number such as 1,234 leaves it in doubt; and their
         code page, if it is neither Unicode nor Western.
@@ -103,7 +111,11 @@ def read_network(
         demand_multiplier=demand_multiplier,
         close_zero_capacity=close_zero_capacity,
         skip_unreachable=skip_unreachable,
+        road_defaults=road_defaults,
     )
+    if capacity_per not in (None, "lane", "link"):
+        raise hvi.toolkit.unknown("capacity_per", capacity_per, ("lane", "link"))
+    choices = Choices(length_unit, speed_unit, capacity_per, road_defaults)
     if not isinstance(network, str | os.PathLike):
         raise hvi.InputError(f"Give the path of a network, not {type(network).__name__}.")
     form = Form(decimal, encoding)
@@ -111,12 +123,15 @@ def read_network(
     lacking = trips is None and any(kind.trips is None for kind in kinds)
     if os.path.isdir(network):  # noqa: PTH112, since Path.is_dir raises on an overlong name
         users = [kind.name for kind in kinds]
-        roads = gmns.read_folder(Path(network), users, (length_unit, speed_unit), form)
-        trips = gmns.table_in(Path(network), "demand", (".csv", ".omx")) if lacking else trips
+        roads = gmns.read_folder(Path(network), users, choices, form)
+        trips = table_in(Path(network), "demand", (".csv", ".omx")) if lacking else trips
     elif Path(network).name.lower() in ("link.csv", "node.csv"):
         raise hvi.InputError(f"{network} is a part of a GMNS network. Give its folder.")
-    elif length_unit or speed_unit:
-        raise hvi.InputError("A TNTP file has its own times. Leave out the units.")
+    elif any(choices):
+        raise hvi.InputError(
+            "A TNTP file has its own times and capacities. Leave out the units, --capacity-per "
+            "and --road-defaults."
+        )
     else:
         roads = tntp.read_links(network)
     if lacking and trips is None:
@@ -144,7 +159,7 @@ def read_network(
 def _joined(
     roads: Roads, kinds: list[VehicleClass], demands: list[Demand], options: Reading
 ) -> Network:
-    named = bool(kinds[0].name)
+    named, kinds = bool(kinds[0].name), [_with_pce(roads, kind) for kind in kinds]
     factors = [_factors(roads, *pair, options) for pair in zip(kinds, demands, strict=True)]
     toll_factors, distance_factors, multipliers = np.transpose(factors)
     zoning = Zoning(roads, demands, options.skip_unreachable)
@@ -164,7 +179,9 @@ def _joined(
         congested = (delay > 0) & (roads.power > 0) & (roads.capacity < np.inf) & ~closed
         time = roads.time + np.where(roads.power > 0, 0.0, delay)
         length = np.nan_to_num(roads.length)
-        charges = np.outer(toll_factors, roads.toll) + np.outer(distance_factors, length)
+        charges = np.outer(toll_factors, np.nan_to_num(roads.toll)) + np.outer(
+            distance_factors, length
+        )
     surcharges = np.where(barred, np.inf, charges * named)
 
     def padded(column: Array, value: float = 0.0) -> Array:
@@ -201,8 +218,17 @@ def _joined(
         coordinates=zoning.coordinates,
         **extra,
     )
-    _check_costs(roads, network, distance_factors.any())
+    _check_costs(roads, network, distance_factors.any(), (toll_factors @ ~barred) > 0)
     return without_stranded(network) if options.skip_unreachable else network
+
+
+def _with_pce(roads: Roads, kind: VehicleClass) -> VehicleClass:
+    try:
+        return attrs.evolve(kind, pce=kind.pce or roads.pce.get(kind.name, 1.0))
+    except hvi.InputError as error:
+        raise hvi.InputError(
+            f"use_definition.csv, the use {kind.name!r}: {error} Give the class a pce of its own."
+        ) from None
 
 
 def _factors(roads: Roads, kind: VehicleClass, demand: Demand, options: Reading) -> list[float]:
@@ -228,7 +254,7 @@ def _factors(roads: Roads, kind: VehicleClass, demand: Demand, options: Reading)
 
 
 def _barred(roads: Roads, kind: VehicleClass) -> Mask:
-    barred = ~is_open(roads.uses, kind.name) if roads.uses else np.zeros(roads.tails.size, bool)
+    barred = roads.barred.get(kind.name, np.zeros(roads.tails.size, bool)).copy()
     if kind.barred_links:
         finder = LinkFinder(roads.nodes[roads.tails], roads.nodes[roads.heads], roads.link_ids)
         for link in kind.barred_links:
@@ -243,7 +269,7 @@ def _barred(roads: Roads, kind: VehicleClass) -> Mask:
     return barred
 
 
-def _check_costs(roads: Roads, network: Network, needs_length: bool) -> None:
+def _check_costs(roads: Roads, network: Network, needs_length: bool, needs_toll: Mask) -> None:
     with np.errstate(all="ignore"):
         costs = network.costs(np.full(network.tails.size, network.demand.sum()))
         unusable = ~(costs + network.paid.max(axis=0) <= LARGEST)
@@ -258,4 +284,6 @@ def _check_costs(roads: Roads, network: Network, needs_length: bool) -> None:
         )
     blank = roads.records[np.isnan(roads.length) & needs_length]
     faults.add_each(blank, lambda _: "the length is blank, but the distance factor needs it.")
+    worded = roads.records[np.isnan(roads.toll) & needs_toll]
+    faults.add_each(worded, lambda _: "the toll is a word, but the toll factor needs its amount.")
     faults.check()

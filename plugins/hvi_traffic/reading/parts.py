@@ -36,10 +36,12 @@ class Roads:
         As in `Network`.
     place, records
         ``place(records[link])`` is the file and the line of a link.
-    length
-        NaN where it is blank.
-    kinds, uses
-        For each link: its types, and who may use it, if not all may. Both are in lower case.
+    length, toll
+        NaN where the file gives no amount.
+    kinds
+        The types of each link, in lower case.
+    barred, pce
+        By the name of a class: the links that the files bar it from, and its car equivalent there.
     zones, centroids
         The positions of the nodes of each zone; and of each centroid, by the id of its node.
     listed
@@ -63,7 +65,8 @@ class Roads:
     kinds: Sequence[frozenset[str]]
     zones: dict[str, list[int]]
     listed: Sequence[str]
-    uses: Sequence[frozenset[str]] = ()
+    barred: dict[str, Mask] = attrs.field(factory=dict)
+    pce: dict[str, float] = attrs.field(factory=dict)
     centroids: dict[str, int] = attrs.field(factory=dict)
     factors: dict[str, float] = attrs.field(factory=dict)
     link_ids: Labels = attrs.field(factory=lambda: np.empty(0, str))

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,10 @@ from hvi_traffic.network import Array, Mask
 from hvi_traffic.reading.faults import LARGEST, Faults, PathLike, no_amount
 from hvi_traffic.reading.parts import as_id
 
-_BLANKS = {"", "na", "n/a", "nan", "null", "none"}
+#: How programs write a missing value. GMNS has ``NaN``.
+_MISSING = {"", "nan", "na", "n/a", "null", "<na>", "#n/a"}
+_NO_AMOUNT = {*_MISSING, "none"}
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
 class Form(NamedTuple):
@@ -25,6 +29,23 @@ class Form(NamedTuple):
 def key(name: str) -> str:
     """A name or a keyword, whatever its case, its spaces and the width of its letters."""
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip(" .").lower())
+
+
+def table_in(folder: Path, name: str, suffixes: Collection[str] = (".csv",)) -> Path | None:
+    """The file of that name in a folder, whatever its case."""
+    wanted = {name + suffix for suffix in suffixes}
+    try:
+        found = sorted(path for path in folder.iterdir() if path.name.lower() in wanted)
+    except OSError as error:
+        raise hvi.InputError(f"{folder} cannot be read: {error.strerror}.") from None
+    if len(found) > 1:
+        raise hvi.InputError(f"{folder} has both {found[0].name} and {found[1].name}. Keep one.")
+    return found[0] if found else None
+
+
+def is_workbook(path: PathLike) -> bool:
+    """Whether a file is named as a spreadsheet, and so holds no text."""
+    return str(path).lower().endswith(_WORKBOOKS)
 
 
 def numbers(texts: list[str], form: Form, path: PathLike) -> Array:
@@ -50,7 +71,7 @@ def _check_points(texts: list[str], form: Form, path: PathLike) -> None:
             if not re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", text):
                 return
             doubtful = doubtful or text
-    if doubtful and not str(path).lower().endswith(".xlsx"):
+    if doubtful and not is_workbook(path):
         top = hvi.toolkit.read_text(path, form.encoding)[:10_000]
         if top.count(";") + top.count("\t") > top.count(","):
             raise hvi.InputError(
@@ -75,6 +96,8 @@ class Sheet:
         optional: Collection[str],
         form: Form,
         numeric: Collection[str] = (),
+        *,
+        may_be_empty: bool = False,
     ) -> None:
         names: list[str] = []
         self.path, self.unread = path, list[str]()
@@ -87,14 +110,14 @@ class Sheet:
             return names
 
         hvi.toolkit.note("file", str(path))
-        advice = f"It needs the columns {', '.join(required)}."
+        advice = f"It needs the columns {', '.join(required or [*optional][:2])}."
         records = hvi.toolkit.read_records(path, choose, advice=advice, encoding=form.encoding)
         self._columns = dict(zip(map(key, names), records.columns, strict=True))
         if len(self._columns) < len(names):
             raise hvi.InputError(f"{path}: two columns have names that differ only in case.")
         self.place, self.faults = records.place, Faults(records.place)
         self.size = len(records.columns[0].codes)
-        if not self.size:
+        if not (self.size or may_be_empty):
             raise hvi.InputError(f"{path} has no rows below its header. Check that it is whole.")
         present = {name: self._columns[name].texts for name in numeric if name in self}
         texts = [text for column in present.values() for text in column]
@@ -108,6 +131,10 @@ class Sheet:
         if name not in self:
             return [""] * self.size
         return [self._columns[name].texts[code] for code in self._columns[name].codes.tolist()]
+
+    def stated(self, name: str) -> list[str]:
+        """The cells of an optional column, with a blank for each sign of a missing value."""
+        return ["" if cell.lower() in _MISSING else as_id(cell) for cell in self.texts(name)]
 
     def ids(self, name: str) -> list[str]:
         """The cells of a column of ids."""
@@ -123,11 +150,16 @@ class Sheet:
             seen.add(text)
         return ids
 
-    def amounts(self, name: str, lowest: float = 0.0, highest: float = LARGEST) -> Array:
-        """The numbers of a column, with NaN for a blank, and 1 in place of a fault."""
+    def amounts(
+        self, name: str, lowest: float = 0.0, highest: float = LARGEST, but: Mask | bool = False
+    ) -> Array:
+        """The numbers of a column, with NaN for a blank, and 1 in place of a fault.
+
+        The rows marked in ``but`` may hold words, which count as blank.
+        """
         cells = self.texts(name)
         values = np.array([self._values.get(cell, np.nan) for cell in cells])
-        blank = np.array([cell.lower() in _BLANKS for cell in cells])
+        blank = but | np.array([cell.lower() in _NO_AMOUNT for cell in cells], bool)
         wrong = ~(blank | ((values >= lowest) & (values <= highest)))
         self.fault(wrong, lambda at: f"{no_amount(cells[at], f'a {name}')}.")
         return np.where(wrong, 1.0, values)
