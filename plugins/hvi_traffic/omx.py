@@ -55,13 +55,23 @@ def read_matrix(
         raise hvi.InputError(f"{path} is damaged, or no OMX file ({error}).") from None
 
 
+def _check_type(dtype: Any) -> None:
+    """HDF5 crashes Python as it reads a list of variable length whose type is damaged."""
+    import h5py
+
+    if dtype.kind not in "iufS" and not h5py.check_string_dtype(dtype):
+        raise TypeError("an id or the attribute NA is neither a number nor text")
+
+
 def _without_marker(data: Any) -> Any:
     """The matrix with 0 for the value that its attribute ``NA`` declares to be missing."""
     values = data[()]
-    if (marker := data.attrs.get("NA")) is None:
+    if "NA" not in data.attrs:
         return values
+    _check_type(data.attrs.get_id("NA").dtype)
+    marker = np.asarray(data.attrs["NA"]).item()
     try:
-        number = float(np.asarray(marker).item())
+        number = float(marker)
     except (TypeError, ValueError):
         return values  # no cell can hold a marker that is no number
     with np.errstate(over="ignore"):  # NumPy rounds the marker as the cells were rounded
@@ -82,6 +92,7 @@ def _chosen(path: PathLike, file: Any, group: str, name: str | None, flag: str) 
 
 
 def _ids(path: PathLike, lookup: Any, size: int) -> list[str]:
+    _check_type(lookup.dtype)
     labels = lookup[()].tolist() if lookup.shape == (size,) else []
     ids = [z.decode(errors="replace").strip() if isinstance(z, bytes) else str(z) for z in labels]
     if len(set(ids)) != size:

@@ -169,6 +169,10 @@ def test_the_missing_value_of_an_omx_file_is_no_trips(write, marker, kind):
         file["data/am"] = np.array([[marker, 100], [marker, 0]], kind)
         file["data/am"].attrs["NA"] = marker
     assert hvi_traffic.read_network(folder, path).trips.tolist() == [100]
+    with h5py.File(path, "a") as file:
+        file.create_dataset("lookup/taz", (2,), h5py.vlen_dtype("u1"))
+    with pytest.raises(hvi.InputError, match="neither a number nor text"):
+        hvi_traffic.read_network(folder, path)
 
 
 def test_trips_in_a_workbook_with_macros_and_merged_cells(write):
