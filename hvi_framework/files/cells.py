@@ -186,11 +186,15 @@ def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
         if delimiter == " " and "," in first and "," in "".join(rest):  # as in "up,USD 4,4"
             return False
         # A first cell such as "1,2" or "1 2" shows that the real delimiter is another.
-        return bool(rest) and all(map(is_number, rest)) and not re.match(r"[-+.\d]+[,; ]", first)
+        is_split = re.match(r"[-+.\d]+[,; ]|([-+.\d]+%)?[,;]", first)
+        return bool(rest) and all(map(is_number, rest)) and not is_split
 
-    def score(delimiter: str) -> tuple[int, bool]:
+    def score(delimiter: str) -> tuple[int, bool, bool]:
         clean = [line for line in sample if is_clean(line, delimiter)]
-        return len(clean), any(delimiter in line for line in clean or sample)
+        # No line is clean if a later column holds words.
+        split = (split_line(line, delimiter)[:20] for line in ([] if clean else sample))
+        has_numbers = sum(any(map(is_number, cells)) for cells in split) > len(sample) / 2
+        return len(clean), has_numbers, any(delimiter in line for line in clean or sample)
 
     may_be_comma = decimal != "," or any('",' in line or ',"' in line for line in sample)
     return max((mark for mark in DELIMITERS if mark != "," or may_be_comma), key=score)

@@ -143,13 +143,17 @@ def _ignoring(file: Path, layout: TableParts, width: int, ignore: Sequence[str])
 
 
 def _labels_first(file: Path, layout: TableParts) -> TableParts | None:
-    """The layout with its only column of words in front, if that stands elsewhere."""
+    """The layout with its first column of words in front, if that stands elsewhere."""
     (line, names), body = layout[:2]
     columns = list(map(list, zip_longest(*(row.cells for row in body), fillvalue="")))
     worded = [j for j, cells in enumerate(columns) if sum(map(is_words, cells)) > len(body) / 2]
-    if len(worded) != 1 or worded == [0] or 0 < len(names) < len(columns):
+    at, width = next(iter(worded), 0), max(len(names), len(columns))
+    if at == 0 or 0 < len(names) < len(columns) or could_be_amounts(columns[at]):
         return None
-    at, width = worded[0], max(len(names), len(columns))
+    # Remarks repeat, and names that are numbers have a heading such as "model".
+    is_headed = bool(names and _CORNER.fullmatch(names[0]) and not _NUMBERING.fullmatch(names[0]))
+    if is_headed or len(set(columns[at])) <= len(body) / 2:
+        return None
     # What stands before the names of a leaderboard is often a number for each row.
     numbering = [j for j in range(at) if names and _NUMBERING.fullmatch(names[j])]
     note_left_out([names[j] for j in numbering], ", which numbers the rows")

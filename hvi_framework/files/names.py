@@ -115,9 +115,11 @@ def refuse_summaries(file: Path, layout: TableParts, values: Array | None = None
 
 def _sums_up(values: Array, axis: int, index: int) -> bool:
     """Whether a row or column is the sum or the mean of two or more others, to two digits."""
-    line, others = values.take(index, axis), np.delete(values, index, axis)
-    return (
-        others.shape[axis] > 1
-        and bool(np.isfinite(values).all())
-        and any(np.allclose(line, f(others, axis), rtol=0.02, atol=0) for f in (np.sum, np.mean))
-    )
+    lines = np.moveaxis(values, axis, 0)
+    line, others = lines[index], np.delete(lines, index, 0)
+    others = others[~np.isnan(others).all(axis=1)]
+    whole = np.isfinite(line) & np.isfinite(others).all(axis=0)
+    if len(others) < 2 or not whole.any():
+        return False
+    line, others = line[whole], others[:, whole]
+    return any(np.allclose(line, f(others, 0), rtol=0.02, atol=0) for f in (np.sum, np.mean))

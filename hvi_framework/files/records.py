@@ -107,7 +107,7 @@ def read_records(
         source = _from_sheet(read_sheet(file, sheet, most and most + DEPTH, unmerge=True), find)
     else:
         text, delimiter = unframed(read_text(file, encoding), delimiter)
-        if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        if re.match(r'[\s\[]*\{\s*"|(\s*\[){3}', text):
             source = _from_json(file, text, find, most)
         else:
             source = _from_text(file, text, find, delimiter, most)

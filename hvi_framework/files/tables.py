@@ -63,7 +63,7 @@ def read_table(
     delimiter, decimal, header, labels, comments
         The separator, the decimal mark, whether the first row and the first column are names,
         and whether a line that starts with ``# `` or ``% `` is a comment. Each is detected if
-        left out. With ``labels="anywhere"``, the only column of words names the rows.
+        left out. With ``labels="anywhere"``, the first column of words names the rows.
     encoding
         The code page of the labels, if it is neither Unicode nor Windows-1252.
     sheet

@@ -163,6 +163,7 @@ def test_players_may_be_called_like_results(read, text, wins):
         ('{"winner": "a", "loser": "b"}\n\n{"winner": "a"}\n', "line 3: the name in 'loser'"),
         ('{"winner": "a", "loser": "b"}\n{"winner": \n', "line 2 is not JSON"),
         ('[{"winner": "a", "loser": "b"}, 3]', "record 2 is no JSON object"),
+        ("[" * 200_000, "nested more than 100"),
         ("winner,loser\n", "no games"),
         ("", "it is empty"),
         ("winner,loser\n" + "".join(f"a{n},b{n}\n" for n in range(2501)), "past the limit"),
