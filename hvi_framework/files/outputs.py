@@ -1,5 +1,6 @@
 """The files that a command writes."""
 
+import io
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -55,4 +56,6 @@ def save_figure(figure: "Figure", path: Path) -> None:
 
     # Journals refuse Matplotlib's default, Type 3 fonts.
     with replacing(path) as temporary, rc_context({"pdf.fonttype": 42}):
-        figure.savefig(temporary, dpi=120, format=path.suffix[1:].lower())
+        # The writer of PDF hides a failed write behind an error of its own.
+        figure.savefig(image := io.BytesIO(), dpi=120, format=path.suffix[1:].lower())
+        temporary.write_bytes(image.getbuffer())

@@ -1,5 +1,6 @@
 """Save and load results as netCDF."""
 
+import io
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,9 +22,11 @@ def save(result: "xr.Dataset", path: PathLike) -> None:
         raise InputError("result must be a dataset from hvi.solve, with its attrs.")
     with replacing(path) as temporary:
         try:
-            result.to_netcdf(temporary, engine="h5netcdf")
+            # HDF5 crashes Python after a failed write, so it writes only to memory.
+            result.to_netcdf(image := io.BytesIO(), engine="h5netcdf")
         except (TypeError, ValueError) as error:
             raise InputError(f"Cannot write {path} as netCDF: {error}") from None
+        temporary.write_bytes(image.getbuffer())
 
 
 def load(path: PathLike) -> "xr.Dataset":

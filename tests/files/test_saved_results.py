@@ -54,7 +54,7 @@ def test_a_file_of_format_1_stays_readable():
 )
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch, result, failure, seen):
     def write_half(self, path, **options):
-        path.write_bytes(b"half")
+        path.write(b"half")
         raise failure
 
     hvi.save(result, tmp_path / "r.nc")
