@@ -134,17 +134,20 @@ def test_reports_refuse_the_result_of_another_problem():
         hvi_traffic.select_link(hvi.solve(hvi.make_problem("matrix-game")), 1, 2)
 
 
-@pytest.mark.parametrize("name", ["skims.omx", "skims.csv"])
-def test_a_full_disk_leaves_the_earlier_file_and_the_answer(run, name):
+@pytest.mark.parametrize(
+    ("flag", "name"), [("--skims", "s.omx"), ("-o", "r.nc"), ("--plot", "p.pdf")]
+)
+def test_a_full_disk_leaves_the_earlier_file_and_the_answer(run, flag, name):
     resource = pytest.importorskip("resource")
-    assert run("--skims", name)[0] == 0
-    earlier, limits = Path(name).read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (len(earlier) // 2, limits[1]))
+    run()  # which caches the compiled code while there is room
+    Path(name).write_text("earlier")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
     try:
-        code, output, error = run("--skims", name)
+        code, output, error = run(flag, name)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert (code, "converged" in output) == (2, True)
     assert error.startswith(f"Error: Cannot write {name}")
-    assert Path(name).read_bytes() == earlier
+    assert Path(name).read_text() == "earlier"
     assert len(list(Path().iterdir())) == 3
