@@ -48,7 +48,9 @@ nav:
       - catalogue.md
   - Applications:
       - games.md
+      - games-logs.md
       - traffic.md
+      - traffic-formats.md
   - Methods:
       - choosing.md
       - methods.md
@@ -56,6 +58,8 @@ nav:
       - polyhedra.md
       - imaging.md
       - programs.md
+      - games-method.md
+      - traffic-method.md
       - dante.md
       - extragradient.md
       - baselines.md
