@@ -196,8 +196,9 @@ def _is_shallow(value: Any) -> bool:
     level = [value] if isinstance(value, list | dict) else []
     for _ in range(MAX_NESTING):
         inner = chain.from_iterable(v.values() if isinstance(v, dict) else v for v in level)
-        level = [v for v in inner if isinstance(v, list | dict)]
-    return not level
+        if not (level := [v for v in inner if isinstance(v, list | dict)]):
+            return True
+    return False
 
 
 def _from_json(file: Path, text: str, find: _Finder, most: int | None) -> _Source:
