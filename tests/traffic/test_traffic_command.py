@@ -132,3 +132,22 @@ def test_bad_options_exit_with_one_message(run, arguments, message):
 def test_reports_refuse_the_result_of_another_problem():
     with pytest.raises(hvi.InputError, match="holds no routes"):
         hvi_traffic.select_link(hvi.solve(hvi.make_problem("matrix-game")), 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("flag", "name"), [("--skims", "s.omx"), ("-o", "r.nc"), ("--plot", "p.pdf")]
+)
+def test_a_full_disk_leaves_the_earlier_file_and_the_answer(run, flag, name):
+    resource = pytest.importorskip("resource")
+    run()  # which caches the compiled code while there is room
+    Path(name).write_text("earlier")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        code, output, error = run(flag, name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (code, "converged" in output) == (2, True)
+    assert error.startswith(f"Error: Cannot write {name}")
+    assert Path(name).read_text() == "earlier"
+    assert len(list(Path().iterdir())) == 3
