@@ -131,7 +131,7 @@ class Spectrum:
 
     @property
     def _is_skew(self) -> bool:
-        """Whether it is stored and exactly skew, as a game's is, which spares it a factorisation."""
+        """Whether it is stored and exactly skew, as a game's is. That needs no factorisation."""
         matrix = self._matrix
         if not (self._is_dense or sparse.issparse(matrix)) or matrix.diagonal().any():
             return False

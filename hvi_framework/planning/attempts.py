@@ -14,7 +14,7 @@ from hvi_framework.method import Iterate
 
 @attrs.frozen(eq=False)
 class Attempt:
-    """A route that is ready to ``begin``. The result's route calls it ``title``, if that is given."""
+    """A route that is ready to ``begin``. A result's route calls it by any ``title``."""
 
     name: str
     begin: Callable[[], Route]

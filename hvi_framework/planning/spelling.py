@@ -122,7 +122,7 @@ def _with_simplest_set(level: Inclusion, shape: Shape) -> Inclusion:
 
 
 def has_rows(resolvent: Resolvent, shape: Shape) -> bool:
-    """Whether it is a general polyhedron: not one row alone, nor boxes and simplices side by side."""
+    """Whether it is a general polyhedron: more than one row alone, or boxes and simplices."""
     form = resolvent._form
     if form.is_costly or not resolvent.is_set:
         return form.is_costly

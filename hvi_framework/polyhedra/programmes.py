@@ -51,7 +51,7 @@ class Programme:
 
 @attrs.frozen(eq=False)
 class Optimum:
-    """A point with its multipliers and each row's side: the sign of its multiplier, or 0 at a kink."""
+    """A point, its multipliers, and each row's side: its multiplier's sign, or 0 at a kink."""
 
     x: Array
     multipliers: Array
@@ -186,7 +186,7 @@ class Path(CentralPath):
     def optimum(self, tight: Mask) -> Optimum:
         """This point, with these slacks taken to be zero."""
         reduction, programme, x = self._reduction, self._programme, self.x
-        (held, vanishing), (prices, _) = self._parts(1.0 * tight), self._parts(self.prices)
+        (held, vanishing), (prices, _) = self._parts(point(tight)), self._parts(self.prices)
         sides = np.sign(self._gather(self._signs * held * prices))
         sides[self._kinks] = np.sign(self.free[self._region.size + self._kinks])
         sides[self._kinks] *= ~vanishing.all(axis=0)

@@ -96,7 +96,9 @@ def test_total_variation_is_accepted_at_the_first_guess(monkeypatch):
     samples, steps, _, _ = image(32)
     smooth = np.sin(np.add.outer(*[np.arange(32) / 5] * 2)).clip(0).ravel()
     upper = hvi.Composed(hvi.L1(), steps) + 0.1 * hvi.Identity()
-    result = hvi.solve(hvi.Problem(hvi.LeastSquares(samples, samples @ smooth), upper), metrics=[])
+    result = hvi.solve(
+        hvi.Problem(hvi.LeastSquares(samples, samples @ smooth), upper), max_iterations=40
+    )
     assert (result.status, result.route) == ("converged", "interior points")
 
 

@@ -50,7 +50,7 @@ def _stages(problem: Problem, x: Array) -> Iterator[tuple[Inclusion, float]]:
         return
     form = lower.operator._form
     if len(form.fits) == 1 and not form.others and all(each.is_set for each in lower.resolvents):
-        # With these equations the point tends to the best fit even if none is exact (Malitsky, 2019).
+        # Under these equations, the steps tend to a best fit even if none is exact.
         _, matrix, target = form.fits[0]
         yield (
             upper

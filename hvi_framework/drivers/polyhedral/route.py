@@ -1,4 +1,4 @@
-"""The route of ``auto`` that describes all the solutions of the lower level, and selects on them."""
+"""The route of ``auto`` that selects on the face of all the lower level's solutions."""
 
 import math
 from collections.abc import Iterator
