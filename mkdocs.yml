@@ -49,7 +49,9 @@ nav:
   - Applications:
       - nash.md
       - games.md
+      - games-logs.md
       - traffic.md
+      - traffic-formats.md
   - Methods:
       - choosing.md
       - methods.md
@@ -57,6 +59,8 @@ nav:
       - polyhedra.md
       - imaging.md
       - programs.md
+      - games-method.md
+      - traffic-method.md
       - dante.md
       - extragradient.md
       - baselines.md

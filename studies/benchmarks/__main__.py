@@ -18,6 +18,7 @@ GROUPS = [
     "nash",
     "traffic",
     "programs",
+    "prices",
     "overhead",
     "baselines",
     "sampling",
