@@ -12,7 +12,6 @@ from hvi_framework.drivers.composed.levels import is_narrow, one_level
 from hvi_framework.drivers.polyhedral.levels import has_jacobian
 from hvi_framework.drivers.subproblems import is_nonconvex
 from hvi_framework.errors import Diverged
-from hvi_framework.linalg.fill import fills_in
 from hvi_framework.linalg.forming import is_formable
 from hvi_framework.linalg.sums import MatrixSum
 from hvi_framework.planning.spelling import has_rows
@@ -180,12 +179,6 @@ class Structure:
     def is_explicit(self) -> bool:
         """Whether the lower level is a polyhedron, penalties and a Jacobian, all as sparse data."""
         return not self.lower.unread and self.lower.has_jacobian
-
-    @cached_property
-    def fills_in(self) -> bool:
-        """Whether the operators have a fit, and the factors of their sum would."""
-        matrices = [(1.0, level.matrix) for level in (self.lower, self.upper) if level.matrix]
-        return (self.lower.has_fit or self.upper.has_fit) and fills_in(MatrixSum.combine(matrices))
 
     @cached_property
     def one_level(self) -> Inclusion | None:

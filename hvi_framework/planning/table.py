@@ -71,9 +71,7 @@ def _is_hard_fit(s: Structure) -> bool:
     if s.has_rows:
         is_hard = s.lower.has_fit or s.upper.has_fit or s.lower.is_constant
     else:
-        is_hard = (
-            s.needs_copies or bool(s.upper.inclusion.resolvents) or s.lower.has_ball or s.fills_in
-        )
+        is_hard = s.needs_copies or bool(s.upper.inclusion.resolvents) or s.lower.has_ball
     return is_hard and _is_programme(s)
 
 

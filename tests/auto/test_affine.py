@@ -75,7 +75,8 @@ def test_a_random_pattern_is_not_factorised(solves, skew):
     twist = sparse.diags_array([-0.2, 1.0, 0.2], offsets=[-1, 0, 1], shape=(n // 2, n // 2))
     matrix = rows.T @ twist @ rows
     lower = hvi.Affine(matrix, -matrix @ x) if skew else hvi.LeastSquares(rows, rows @ x)
-    assert "factorisation" not in solves(lower + hvi.Box(-50, 50), hvi.Identity(), x).attrs["route"]
+    route = solves(lower + hvi.Box(-50, 50), hvi.Identity(), x).attrs["route"]
+    assert route == f"Tikhonov path; Newton with {'GMRES' if skew else 'conjugate gradients'}"
 
 
 def test_an_array_shaped_unknown(solves):
