@@ -37,42 +37,45 @@ plugins:
 
 nav:
   - index.md
-  - Using it:
+  - changes.md
+  - Solve a problem:
       - tutorial.md
       - building-blocks.md
-      - modelling.md
+      - auto.md
       - solving.md
       - check.md
       - command.md
       - files.md
-      - catalogue.md
+      - performance.md
   - Applications:
+      - programs.md
       - nash.md
+      - modelling.md
       - games.md
       - games-logs.md
       - traffic.md
       - traffic-formats.md
-  - Methods:
-      - choosing.md
-      - methods.md
-      - auto.md
       - polyhedra.md
       - imaging.md
-      - programs.md
-      - games-method.md
-      - traffic-method.md
+  - Test a method:
+      - plugins.md
+      - verification.md
+      - studies.md
+      - catalogue.md
+      - reproduction.md
+  - The papers' methods:
+      - choosing.md
+      - methods.md
       - dante.md
       - extragradient.md
       - baselines.md
       - variance-reduction.md
       - single-level.md
       - departures.md
-  - Evidence:
-      - studies.md
-      - reproduction.md
-      - performance.md
-  - Extending it:
+  - Change the solver:
       - architecture.md
-      - plugins.md
-      - verification.md
+      - plan.md
+      - continuation.md
+      - games-method.md
+      - traffic-method.md
       - api.md
