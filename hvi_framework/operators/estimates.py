@@ -1,7 +1,7 @@
 """Measure an operator from its values alone, without leaving its domain."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,14 @@ def estimate_lipschitz(
     f: Map, x: Array, into_domain: Map, rng: np.random.Generator, share: float = 1.0
 ) -> float:
     """The largest slope of ``f`` that a power iteration finds, on a share of `PROBE` from ``x``."""
-    value, slope = f(x), 0.0
-    direction = rng.standard_normal(x.shape)
+    return max(slopes_near(f, x, into_domain, rng, share), default=0.0)
+
+
+def slopes_near(
+    f: Map, x: Array, into_domain: Map, rng: np.random.Generator, share: float = 1.0
+) -> Iterator[float]:
+    """The slopes that this iteration meets."""
+    value, direction = f(x), rng.standard_normal(x.shape)
     for _ in range(12):
         move = share * PROBE * magnitude(x) / norm(direction) * direction
         y = max(into_domain(x + move), into_domain(x - move), key=lambda y: norm(y - x))
@@ -46,9 +52,8 @@ def estimate_lipschitz(
                 change = f(y) - value
             except Diverged:
                 continue
-            slope = max(slope, norm(change) / norm(y - x))
+            yield norm(change) / norm(y - x)
             direction = change if change.any() else direction
-    return slope
 
 
 def coarse_noise(f: Map, x: Array, into_domain: Map, rng: np.random.Generator) -> float:

@@ -1,6 +1,7 @@
 """Decide whether an iterate has converged, and what its error is known to be."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from hvi_framework.drivers.warm import active_set
 from hvi_framework.errors import Diverged
 from hvi_framework.method import Iterate
 from hvi_framework.metrics.residuals import natural_residual
-from hvi_framework.operators.estimates import estimate_lipschitz
+from hvi_framework.operators.estimates import slopes_near
 from hvi_framework.polyhedra.optima import Prices
 from hvi_framework.problem import ActiveSet, Problem
 
@@ -73,16 +74,22 @@ class Judge:
         radius = 0.0 if prices else max(claim, self._tol)
         return self._check(statement, x, self._tol, radius=radius, prices=prices, ties=self._ties)
 
-    def _relative(self, x: Array) -> float:
-        """The natural residual with the step ``1 / L``, in the unit of ``x``."""
+    def _relative(self, x: Array, enough: float = 0.0) -> float:
+        """The natural residual with the step ``1 / L``, in the unit of ``x``.
+
+        A longer step gives no smaller residual. So L need not be estimated in full, which takes
+        many projections, if a first slope already gives ``enough`` or less.
+        """
         lower = self._problem.lower
         try:
             scale = lower.operator.lipschitz
             if scale is None:
                 rng = np.random.default_rng(0)
-                scale = estimate_lipschitz(
-                    lower.operator, x, lambda y: into_domain(lower._domain, y), rng
-                )
+                slopes = slopes_near(lower.operator, x, partial(into_domain, lower._domain), rng)
+                first = next(slopes, 0.0)
+                if first and (rough := natural_residual(lower, x, 1 / first) / first) <= enough:
+                    return rough
+                scale = max([first, *slopes])
             scale = scale or norm(lower.forward(x)) / magnitude(x) or 1.0
             return natural_residual(lower, x, 1 / scale) / scale
         except Diverged:
@@ -102,4 +109,5 @@ class Judge:
         if "lower_residual" in self._problem.metrics:
             return residual <= self._tol
         # The residual with step 1/L is at most three times the distance to a solution.
-        return self._relative(x) <= 3 * max(self._tol, 10 * EPS) * magnitude(x)
+        allowed = 3 * max(self._tol, 10 * EPS) * magnitude(x)
+        return self._relative(x, allowed) <= allowed
