@@ -3,14 +3,20 @@
 Each takes a problem and returns the reason why it does not qualify, or None if it does.
 """
 
+import numpy as np
+
+from hvi_framework.arrays import EPS, Array
 from hvi_framework.problem import Inclusion, Problem
 
 __all__ = [
     "few_resolvents",
+    "linear_minimizer",
+    "lower_value",
     "monotone_lower",
     "monotone_upper",
     "single_level",
     "strongly_monotone_upper",
+    "upper_value",
 ]
 
 
@@ -50,3 +56,33 @@ def strongly_monotone_upper(problem: Problem) -> str | None:
 def single_level(problem: Problem) -> str | None:
     """There is no upper level."""
     return None if problem.upper is None else "it would ignore the upper level"
+
+
+def linear_minimizer(problem: Problem) -> str | None:
+    """The lower level's nonsmooth terms are one bounded set, ``lower.joint``, with that oracle."""
+    region = problem.lower.joint
+    if region is not None and region.linear_minimizer(np.ones_like(_start(problem))) is not None:
+        return None
+    return "it needs one bounded set with a linear_minimizer, and no penalty, at the lower level"
+
+
+def lower_value(problem: Problem) -> str | None:
+    """The lower operator gives the value of its objective."""
+    return _without_value(problem, problem.lower, "lower")
+
+
+def upper_value(problem: Problem) -> str | None:
+    """The upper operator, if there is one, gives the value of its objective."""
+    return None if problem.upper is None else _without_value(problem, problem.upper, "upper")
+
+
+def _without_value(problem: Problem, level: Inclusion, name: str) -> str | None:
+    inside = problem.lower._domain.resolve(_start(problem), EPS**2)
+    with np.errstate(all="ignore"):
+        if level.operator.value(inside) is not None:
+            return None
+    return f"it needs the value of the {name} objective, as in hvi.Gradient(gradient, value=f)"
+
+
+def _start(problem: Problem) -> Array:
+    return np.zeros(problem.shape or (1,)) if problem.x0 is None else problem.x0

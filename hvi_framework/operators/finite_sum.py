@@ -64,64 +64,10 @@ def _as_shares(components: Any) -> tuple[Share, ...]:
     return (Share(1.0, Listed(parts)),)
 
 
-@attrs.frozen(eq=False, slots=False, repr=False)
-class FiniteSum(Wrapper):
-    """``F = Σ Fᵢ``, which a `Sampler` can estimate from a few of its components.
+class Sampled(Wrapper):
+    """An operator that is the sum of its shares. A run counts its passes over them as epochs."""
 
-    To any other method it is an ordinary operator, with its affine components folded into one.
-    Only the sum needs to be monotone. Positive multiples of it, and sums with it, are finite
-    sums again: each finite sum within is sampled on its own, and other terms are evaluated whole.
-
-    Examples
-    --------
-    >>> import hvi_framework as hvi
-    >>> rows = FiniteSum([hvi.LeastSquares([[1, 0]], [1]), hvi.LeastSquares([[0, 2]], [2])])
-    >>> rows([0, 0]), rows.lipschitz, len((3 * rows + hvi.Identity()).components)
-    (array([-1., -4.]), 4.0, 3)
-    """
-
-    _shares: tuple[Share, ...] = attrs.field(alias="components", converter=_as_shares)
-    inner: Operator = attrs.field(init=False)
-
-    _counts_epochs = True
-
-    @inner.default
-    def _folded(self) -> Operator:
-        return fold([(share.weight, share.pool.whole) for share in self._shares])
-
-    @classmethod
-    def columns(cls, matrix: Any, offset: Any = None) -> "FiniteSum":
-        """``F(x) = M x + q``, with a component for each column of a dense or sparse ``M``.
-
-        Examples
-        --------
-        >>> FiniteSum.columns([[1, 2], [0, 3]]).components[1]([1, 1])
-        array([2., 3.])
-        """
-        whole = Affine(_stored(matrix, "FiniteSum.columns matrix"), offset)
-        return cls([Share(1.0, Columns(whole, (0, whole.matrix.shape[1])))])
-
-    @classmethod
-    def game(cls, matrix: Any) -> "FiniteSum":
-        """``F(x, y) = (M y, −Mᵀx)``, the operator of ``minₓ maxᵧ xᵀM y``.
-
-        A sample is one row and one column of ``M``. For mixed strategies, add
-        ``Simplices(matrix.shape)``.
-
-        Examples
-        --------
-        >>> FiniteSum.game([[1, -1], [-1, 1]])([1, 0, 1, 0])
-        array([ 1., -1., -1.,  1.])
-        """
-        matrix = _stored(matrix, "FiniteSum.game matrix")
-        rows, columns = matrix.shape
-        if sparse.issparse(matrix) or (rows + columns) ** 2 > min(8 * matrix.size, MAX_ENTRIES):
-            stored = sparse.csr_array(matrix)
-            blocks = sparse.block_array([[None, stored], [-stored.T, None]])
-        else:
-            blocks = np.zeros((rows + columns, rows + columns))
-            blocks[:rows, rows:], blocks[rows:, :rows] = matrix, -matrix.T
-        return cls([Share(1.0, Columns(Affine(blocks), (0, rows, rows + columns)))])
+    _shares: tuple[Share, ...]
 
     @cached_property
     def components(self) -> tuple[Operator, ...]:
@@ -139,11 +85,70 @@ class FiniteSum(Wrapper):
         kept = [(w, op) for w, op in weighted if op._summands]
         return self if kept == [(1.0, self)] else FiniteSum(_weighted_shares(kept))
 
+
+@attrs.frozen(eq=False, slots=False, repr=False)
+class FiniteSum(Sampled):
+    """``F = Σ Fᵢ``, which a `Sampler` can estimate from a few of its components.
+
+    To any other method it is an ordinary operator, with its affine components folded into one.
+    Only the sum needs to be monotone. Positive multiples of it, and sums with it, are finite
+    sums again: each finite sum within is sampled on its own, and other terms are evaluated whole.
+
+    Examples
+    --------
+    >>> import hvi_framework as hvi
+    >>> rows = FiniteSum([hvi.LeastSquares([[1, 0]], [1]), hvi.LeastSquares([[0, 2]], [2])])
+    >>> rows([0, 0]), rows.lipschitz, len((3 * rows + hvi.Identity()).components)
+    (array([-1., -4.]), 4.0, 3)
+    """
+
+    _shares: tuple[Share, ...] = attrs.field(alias="components", converter=_as_shares)
+    inner: Operator = attrs.field(init=False)
+
+    @inner.default
+    def _folded(self) -> Operator:
+        return fold([(share.weight, share.pool.whole) for share in self._shares])
+
+    @classmethod
+    def columns(cls, matrix: Any, offset: Any = None) -> "FiniteSum":
+        """``F(x) = M x + q``, with a component for each column of a dense or sparse ``M``.
+
+        Examples
+        --------
+        >>> FiniteSum.columns([[1, 2], [0, 3]]).components[1]([1, 1])
+        array([2., 3.])
+        """
+        whole = Affine(stored_matrix(matrix, "FiniteSum.columns matrix"), offset)
+        return cls([Share(1.0, Columns(whole, (0, whole.matrix.shape[1])))])
+
+    @classmethod
+    def game(cls, matrix: Any) -> "FiniteSum":
+        """``F(x, y) = (M y, −Mᵀx)``, the operator of ``minₓ maxᵧ xᵀM y``.
+
+        A sample is one row and one column of ``M``. For mixed strategies, add
+        ``Simplices(matrix.shape)``.
+
+        Examples
+        --------
+        >>> FiniteSum.game([[1, -1], [-1, 1]])([1, 0, 1, 0])
+        array([ 1., -1., -1.,  1.])
+        """
+        matrix = stored_matrix(matrix, "FiniteSum.game matrix")
+        rows, columns = matrix.shape
+        if sparse.issparse(matrix) or (rows + columns) ** 2 > min(8 * matrix.size, MAX_ENTRIES):
+            stored = sparse.csr_array(matrix)
+            blocks = sparse.block_array([[None, stored], [-stored.T, None]])
+        else:
+            blocks = np.zeros((rows + columns, rows + columns))
+            blocks[:rows, rows:], blocks[rows:, :rows] = matrix, -matrix.T
+        return cls([Share(1.0, Columns(Affine(blocks), (0, rows, rows + columns)))])
+
     def __repr__(self) -> str:
         return f"FiniteSum({sum(share.pool.size for share in self._shares)} components)"
 
 
-def _stored(value: Any, name: str) -> Matrix:
+def stored_matrix(value: Any, name: str) -> Matrix:
+    """Validate a matrix whose rows or columns are components."""
     if hasattr(value, "matvec"):
-        raise InputError(f"{name} is a LinearOperator, which hides its columns. Give an array.")
+        raise InputError(f"{name} is a LinearOperator, which hides its entries. Give an array.")
     return as_matrix(value, name)

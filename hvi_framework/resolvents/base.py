@@ -4,9 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import attrs
+import numpy as np
 
 from hvi_framework.arrays import Array, Matrix, Shape, fresh, magnitude, norm, point
 from hvi_framework.operators.terms import Term
@@ -78,6 +79,18 @@ class Resolvent(Term, ABC):
     def support(self, direction: Array) -> float | None:
         """The largest ``⟨direction, y⟩`` over the set; or None."""
         return None
+
+    def linear_minimizer(self, direction: Array) -> Array | None:
+        """A point of a bounded set with the least ``⟨direction, y⟩``; or None.
+
+        By default it is that of the `equivalent`.
+        """
+        parts = summands(self.equivalent(np.shape(direction)))
+        joint = sum(parts[1:], Resolvent._as_sum(parts[0])).joint if parts else None
+        return None if joint is None else cast(Resolvent, joint).linear_minimizer(direction)
+
+    def _charge_linear(self) -> None:
+        """Count a linear minimisation that was made in its place. Only a run's meter does."""
 
     def entropy_step(self, log_x: Array, direction: Array, step: float) -> Array | None:
         """The Bregman step for the entropy, from logarithms to logarithms; or None.
@@ -194,6 +207,9 @@ class Scaled(Resolvent):
 
     def support(self, direction: Array) -> float | None:
         return self.inner.support(direction)
+
+    def linear_minimizer(self, direction: Array) -> Array | None:
+        return self.inner.linear_minimizer(direction)
 
     def entropy_step(self, log_x: Array, direction: Array, step: float) -> Array | None:
         return self.inner.entropy_step(log_x, direction / self.factor, step * self.factor)

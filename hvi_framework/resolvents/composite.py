@@ -157,6 +157,14 @@ class Product(Resolvent):
     def support(self, direction: Array) -> float | None:
         return _total([block.support(piece) for block, piece in self._pieces(direction)])
 
+    def linear_minimizer(self, direction: Array) -> Array | None:
+        pieces = []
+        for block, piece in self._pieces(direction):
+            if (lowest := block.linear_minimizer(piece)) is None:
+                return None
+            pieces.append(lowest.flatten())
+        return np.concatenate(pieces).reshape(np.shape(direction))
+
     def equivalent(self, shape: Shape) -> Term | None:
         found = [block.equivalent(own) for block, own in self._form.blocks]
         sums = [summands(same) for same in found]

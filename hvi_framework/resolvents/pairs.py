@@ -45,6 +45,9 @@ class Clipped(Resolvent):
             return None
         return ResolventJacobian(second @ (first @ np.ones(np.size(x))))
 
+    def linear_minimizer(self, direction: Array) -> Array | None:
+        return _lowest_of_both(self.inner, self.box, direction)
+
     @property
     def _form(self) -> Form:
         return Form(self._rows)
@@ -111,6 +114,9 @@ class OnSimplices(Resolvent):
             return None
         return layout[0].face(self._search(point(x), step)[1])
 
+    def linear_minimizer(self, direction: Array) -> Array | None:
+        return _lowest_of_both(self.inner, self.simplices, direction)
+
     @property
     def _form(self) -> Form:
         return Form(self._rows)
@@ -133,6 +139,15 @@ class Intersection(LinearSet):
 
     def _rows(self, shape: Shape) -> PolyhedralTerms | None:
         return _both(self.first, self.second, self._shape)
+
+    def _lowest(self, direction: Array) -> Array:
+        self.first._charge_linear()
+        return super()._lowest(direction)
+
+
+def _lowest_of_both(first: Resolvent, second: Resolvent, direction: Array) -> Array | None:
+    both = _intersection(first, second, np.shape(direction)) if first.is_set else None
+    return both and both.linear_minimizer(direction)
 
 
 def _both(first: Resolvent, second: Resolvent, shape: Shape) -> PolyhedralTerms | None:
@@ -170,9 +185,11 @@ def _blockwise(
 
 
 @lru_cache(maxsize=4)  # a driver builds the same sum again for each subproblem
-def _intersection(first: Resolvent, second: Resolvent) -> Resolvent | None:
+def _intersection(
+    first: Resolvent, second: Resolvent, shape: Shape | None = None
+) -> Resolvent | None:
     shapes = [part.shape for part in (first, second) if part.shape is not None]
-    shape = max(shapes, key=lambda shape: (math.prod(shape), len(shape)), default=None)
+    shape = shape or max(shapes, key=lambda shape: (math.prod(shape), len(shape)), default=None)
     if shape is None:
         return None
     if not (first.accepts(shape) and second.accepts(shape)):

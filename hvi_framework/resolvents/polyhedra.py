@@ -78,13 +78,19 @@ class LinearSet(ConvexSet):
         return not rays[: constraints.visible].any()
 
     def support(self, direction: Array) -> float:
-        direction = point(direction)
-        constraints = self._terms(direction).constraints
-        cost = np.append(-direction, np.zeros(constraints.auxiliary))
         try:
-            return -float(cost @ linear_optima(constraints, cost, TIE).x)
+            return float(np.vdot(direction, self._lowest(-point(direction))))
         except Unbounded:
             return math.inf
+
+    def linear_minimizer(self, direction: Array) -> Array | None:
+        return self._lowest(point(direction)) if self.is_bounded else None
+
+    def _lowest(self, direction: Array) -> Array:
+        constraints = self._terms(direction).constraints
+        cost = np.append(direction, np.zeros(constraints.auxiliary))
+        x = linear_optima(constraints, cost, TIE).x
+        return np.array(x[: direction.size]).reshape(direction.shape)
 
 
 def have_common_point(sets: Sequence[Resolvent], shape: Shape) -> bool:

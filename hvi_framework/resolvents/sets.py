@@ -14,6 +14,7 @@ from hvi_framework.arrays import (
     Shape,
     broadcasts,
     check_size,
+    fresh,
     norm,
     point,
 )
@@ -87,6 +88,10 @@ class Box(ConvexSet):
         corner = np.where(direction > 0, self.upper, np.where(direction < 0, self.lower, 0.0))
         return float(np.vdot(direction, corner))
 
+    @fresh
+    def linear_minimizer(self, direction: Array) -> Array | None:
+        return np.where(point(direction) < 0, self.upper, self.lower) if self.is_bounded else None
+
     @property
     def _form(self) -> Form:
         return Form(self._rows)
@@ -143,6 +148,12 @@ class Ball(ConvexSet):
     def support(self, direction: Array) -> float:
         direction = point(direction)
         return float((direction * self.center).sum()) + self.radius * norm(direction)
+
+    @fresh
+    def linear_minimizer(self, direction: Array) -> Array:
+        direction = point(direction)
+        unit = direction / (np.abs(direction).max() or 1.0)  # whose square cannot underflow
+        return point(self.center - self.radius / (norm(unit) or 1.0) * unit)
 
 
 @attrs.frozen(eq=False)

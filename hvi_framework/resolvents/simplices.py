@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hvi_framework import options
-from hvi_framework.arrays import Array, Shape, point
+from hvi_framework.arrays import Array, Shape, fresh, point
 from hvi_framework.errors import InputError
 from hvi_framework.linalg.jacobians import ResolventJacobian
 from hvi_framework.polyhedra.constraints import Constraints
@@ -97,6 +97,15 @@ class _SimplexProduct(ConvexSet):
         flat = point(direction).ravel()
         blocks, totals = self._simplices(flat.size)
         return float(blocks.max(flat) @ totals)
+
+    @fresh
+    def linear_minimizer(self, direction: Array) -> Array:
+        gains = -point(direction).ravel()
+        blocks, totals = self._simplices(gains.size)
+        best = np.flatnonzero(~(gains < blocks.spread(blocks.max(gains))))
+        vertex = np.zeros(gains.size)
+        vertex[best[best.searchsorted(blocks.starts)]] = totals
+        return vertex.reshape(np.shape(direction))
 
     def entropy_step(self, log_x: Array, direction: Array, step: float) -> Array:
         logs = (point(log_x) - step * point(direction)).ravel()
@@ -210,3 +219,10 @@ class L1Ball(ConvexSet):
 
     def support(self, direction: Array) -> float:
         return self.radius * float(np.abs(direction).max())
+
+    @fresh
+    def linear_minimizer(self, direction: Array) -> Array:
+        direction = point(direction)
+        vertex, index = np.zeros(direction.shape), np.abs(direction).argmax()
+        vertex.flat[index] = -self.radius * np.sign(direction.flat[index])
+        return vertex

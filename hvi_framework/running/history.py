@@ -14,7 +14,10 @@ from hvi_framework.metrics import Measure
 from hvi_framework.scopes import OutOfTime
 
 _POINTS = frozenset({"x", "x_last", "x_average", "iteration"})
-_COSTS = frozenset({"seconds", "operator_calls", "upper_calls", "resolvent_calls"})
+_CALLS = frozenset(
+    f"{kind}_calls" for kind in ("operator", "upper", "resolvent", "value", "linear")
+)
+_COSTS = _CALLS | {"seconds", "cpu_seconds"}
 _SPACINGS = {"geometric": None, "all": 1}
 
 Theorems = Callable[[Iterate], Mapping[str, tuple[float, float]]]

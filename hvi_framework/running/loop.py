@@ -26,7 +26,10 @@ _AFTER_CTRL_C = 1.0
 
 @attrs.frozen(eq=False)
 class Snapshot:
-    """What a callback receives after each iteration. Its arrays are read-only."""
+    """What a callback receives after each iteration. Its arrays are read-only.
+
+    It has every cost of the history. ``epochs`` stays zero if the problem has no finite sum.
+    """
 
     iteration: int
     x: Array
@@ -36,6 +39,11 @@ class Snapshot:
     resolvent_calls: float
     error_estimate: float | None
     record: Mapping[str, float]
+    cpu_seconds: float = 0.0
+    upper_calls: float = 0
+    value_calls: float = 0
+    linear_calls: float = 0
+    epochs: float = 0.0
 
 
 Callback = Callable[[Snapshot], Any]
@@ -156,14 +164,10 @@ class Loop:
         x.setflags(write=False)
         return x
 
-    @property
-    def _costs(self) -> dict[str, float]:
-        return {"seconds": self._meter.seconds, **self._meter.counts}
-
     def _record(self) -> bool:
         """Put the newest iterate in the history, and say whether it has converged."""
         iteration, iterate = self._newest
-        costs = self._costs
+        costs = self._meter.costs
         with self._meter.paused():
             cast(MeasuredLevel, self._problem.lower).start_from(iterate.multipliers, self._shape)
             self._history.record(iteration, iterate, costs)
@@ -191,16 +195,14 @@ class Loop:
         return self._found[1]
 
     def _notify(self, callbacks: list[Callback]) -> bool:
-        (iteration, iterate), counts = self._newest, self._meter.counts
+        iteration, iterate = self._newest
         snapshot = Snapshot(
             iteration,
             iterate.x,
             iterate.x if iterate.last is None else iterate.last,
-            self._meter.seconds,
-            counts["operator_calls"],
-            counts["resolvent_calls"],
-            iterate.error_estimate,
-            iterate.record,
+            error_estimate=iterate.error_estimate,
+            record=iterate.record,
+            **self._meter.costs,
         )
         with self._meter.paused():
             answers = [callback(snapshot) for callback in callbacks]
@@ -274,4 +276,4 @@ class Loop:
             self._history.norms[iteration] = math.nan
             self._history.rows[iteration] = {**iterate.record, "lower_residual": math.nan}
         # The work of an unfinished iteration is still work.
-        self._history.rows[iteration].update(self._costs)
+        self._history.rows[iteration].update(self._meter.costs)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
-from time import perf_counter
-from typing import Any
+from functools import cached_property, partial
+from time import perf_counter, process_time
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -14,12 +14,14 @@ from hvi_framework.arrays import Array, Matrix, as_output, is_fresh, sum_of_squa
 from hvi_framework.errors import Diverged
 from hvi_framework.linalg.sums import MatrixSum
 from hvi_framework.operators.base import Operator, OperatorForm
-from hvi_framework.operators.finite_sum import Share, shares
+from hvi_framework.operators.finite_sum import Sampled, Share, shares
 from hvi_framework.operators.wrapper import Wrapper
 from hvi_framework.problem import Inclusion, Problem
 from hvi_framework.resolvents.base import Resolvent, Scaled
 from hvi_framework.resolvents.forms import Form
 from hvi_framework.scopes import Allowance, OutOfTime, Scope
+
+T = TypeVar("T")
 
 #: The shares of ``max_seconds`` that checks and that default metrics may take besides.
 CHECKING, METRICS = 1.0, 0.2
@@ -35,30 +37,39 @@ class Meter:
             "operator_calls": 0,
             "upper_calls": 0,
             "resolvent_calls": 0,
+            "value_calls": 0,
+            "linear_calls": 0,
         }
-        self._origin = perf_counter()
+        self.start()
         self._limit = math.inf if max_seconds is None else max_seconds
         self.scope, self._measuring = Scope(lambda: self._limit - self.seconds), Scope()
         #: What the lower residual and the check may use. The default metrics have their own share.
         self.checking = Allowance(max(self._limit * CHECKING, LEAST_ALLOWANCE))
 
     def start(self) -> None:
-        """Set the clock to zero."""
-        self._origin = perf_counter()
+        """Set the clocks to zero."""
+        self._origin, self._cpu_origin = perf_counter(), process_time()
 
     @property
     def seconds(self) -> float:
         """The time charged to the method so far."""
         return perf_counter() - self._origin
 
+    @property
+    def costs(self) -> dict[str, float]:
+        """Both times and all the counts. The CPU time is that of every thread of the process."""
+        cpu_seconds = process_time() - self._cpu_origin
+        return {"seconds": self.seconds, "cpu_seconds": cpu_seconds, **self.counts}
+
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Leave the time spent inside out of `seconds`."""
-        start = perf_counter()
+        """Leave the time spent inside out of both clocks."""
+        start, cpu_start = perf_counter(), process_time()
         try:
             with self._measuring.entered():
                 yield
         finally:
+            self._cpu_origin += process_time() - cpu_start
             self._origin += perf_counter() - start
 
     def check_time(self) -> None:
@@ -91,18 +102,20 @@ class Meter:
         sizes = {
             counter: sum(share.pool.size for share in shares(inclusion.operator))
             for counter, inclusion in levels.items()
-            if inclusion is not None and getattr(inclusion.operator, "_counts_epochs", False)
+            if inclusion is not None and isinstance(inclusion.operator, Sampled)
         }
         if sizes:
             self.counts["epochs"] = 0.0
         epochs = {counter: size / sum(sizes.values()) for counter, size in sizes.items()}
+        chargers = [self._charger(f"{kind}_calls") for kind in ("resolvent", "value", "linear")]
 
         def level(inclusion: Inclusion, name: str, counter: str) -> Inclusion:
             count = self._charger(counter, epochs.get(counter, 0.0))
             kind = _MeteredFresh if is_fresh(inclusion.operator.__call__) else _MeteredOperator
+            kind = _MeteredSum if counter in sizes else kind
             return Inclusion(
-                kind(inclusion.operator, count, f"The {name} operator"),
-                tuple(_metered(r, self._charger("resolvent_calls")) for r in inclusion.resolvents),
+                kind(inclusion.operator, count, chargers[1], f"The {name} operator"),
+                tuple(_metered(resolvent, *chargers) for resolvent in inclusion.resolvents),
             )
 
         return attrs.evolve(
@@ -134,6 +147,25 @@ def _checked(value: Any, x: Array, name: str) -> Array:
     return result
 
 
+def _counted(answer: T | None, count: Callable[..., None]) -> T | None:
+    """The answer of an optional oracle. To learn that there is none costs nothing."""
+    if answer is not None:
+        count()
+    return answer
+
+
+def _in_parts(count: Callable[..., None], parts: int) -> Callable[..., None]:
+    """Counts each call as one of so many parts, with no drift from rounding."""
+    made: float = 0
+
+    def count_part(calls: float = 1) -> None:
+        nonlocal made
+        count((made + calls) / parts - made / parts)
+        made += calls
+
+    return count_part
+
+
 UNBOUNDED = (
     "The iterates are unbounded. Try a shorter step, and check that the problem is monotone "
     "and has a solution."
@@ -155,11 +187,15 @@ class _Transparent:
 class _MeteredOperator(Wrapper, _Transparent):
     inner: Operator
     _count: Callable[..., None]
+    _count_value: Callable[..., None]
     _name: str
 
     def __call__(self, x: Array) -> Array:
         self._count()
         return _checked(self.inner(x), x, self._name)
+
+    def value(self, x: Array) -> float | None:
+        return _counted(self.inner.value(x), self._count_value)
 
     def jacobian(self, x: Array) -> Matrix | None:
         matrix = self.inner.jacobian(x)
@@ -196,14 +232,50 @@ class _MeteredFresh(_MeteredOperator):
 
 
 @attrs.frozen(eq=False)
+class _MeteredSum(_MeteredOperator):
+    """A finite sum, each of whose ``n`` components costs ``1 / n`` of a call."""
+
+    inner: Sampled
+    _count: Callable[..., None]
+    _count_value: Callable[..., None]
+    _name: str
+
+    @cached_property
+    def components(self) -> tuple[Operator, ...]:
+        parts = self.inner.components
+        count, value = (_in_parts(each, len(parts)) for each in (self._count, self._count_value))
+        return tuple(_MeteredOperator(part, count, value, "A component") for part in parts)
+
+
+@attrs.frozen(eq=False)
 class _MeteredResolvent(Scaled, _Transparent):
     inner: Resolvent
     factor: float
     _count: Callable[..., None]
+    _count_value: Callable[..., None]
+    _count_linear: Callable[..., None]
+
+    def _alike(self, resolvent: Resolvent) -> Resolvent:
+        return _metered(resolvent, self._count, self._count_value, self._count_linear)
 
     def resolve(self, x: Array, step: float = 1.0) -> Array:
         self._count()
         return _checked(self.inner.resolve(x, step), x, "A resolvent")
+
+    def value(self, x: Array) -> float | None:
+        return _counted(self.inner.value(x), self._count_value)
+
+    def support(self, direction: Array) -> float | None:
+        return _counted(self.inner.support(direction), self._count_linear)
+
+    def linear_minimizer(self, direction: Array) -> Array | None:
+        found = _counted(self.inner.linear_minimizer(direction), self._count_linear)
+        if found is None or is_fresh(self.inner.linear_minimizer):
+            return found
+        return _checked(found, direction, "A linear_minimizer")
+
+    def _charge_linear(self) -> None:
+        self._count_linear()
 
     def entropy_step(self, log_x: Array, direction: Array, step: float) -> Array | None:
         self._count()
@@ -212,7 +284,7 @@ class _MeteredResolvent(Scaled, _Transparent):
     @property
     def composition(self) -> tuple[Resolvent, Matrix] | None:
         found = self.inner.composition
-        return found and (_metered(found[0], self._count), found[1])
+        return found and (self._alike(found[0]), found[1])
 
     @property
     def _form(self) -> Form:
@@ -221,7 +293,7 @@ class _MeteredResolvent(Scaled, _Transparent):
         if not form.blocks:
             return form
         (first, shape), *rest = form.blocks
-        return attrs.evolve(form, blocks=((_metered(first, self._count), shape), *rest))
+        return attrs.evolve(form, blocks=((self._alike(first), shape), *rest))
 
     def _charge(self, calls: float) -> None:
         self._count(calls)
@@ -229,7 +301,7 @@ class _MeteredResolvent(Scaled, _Transparent):
     def _scaled(self, factor: float) -> Resolvent:
         if self.is_set or not self.inner._form.blocks:
             return Scaled._scaled(self, factor)
-        return _metered(factor * self.inner, self._count)
+        return self._alike(factor * self.inner)
 
 
 class _MeteredSet(_MeteredResolvent):
@@ -240,6 +312,6 @@ class _MeteredSet(_MeteredResolvent):
         return self.inner.resolve(x, step)
 
 
-def _metered(resolvent: Resolvent, count: Callable[..., None]) -> Resolvent:
+def _metered(resolvent: Resolvent, *chargers: Callable[..., None]) -> Resolvent:
     is_safe = resolvent.is_set and is_fresh(resolvent.resolve)
-    return (_MeteredSet if is_safe else _MeteredResolvent)(resolvent, 1.0, count)
+    return (_MeteredSet if is_safe else _MeteredResolvent)(resolvent, 1.0, *chargers)

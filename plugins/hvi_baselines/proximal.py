@@ -35,8 +35,8 @@ class IrePg(RegularizedMethod):
         ``t``, at most ``1 / (L_F + σ₀L_G)``, the default. With ``backtracking`` it is the first
         trial, by default four times as long.
     backtracking
-        Halve the step until the descent lemma holds. It needs the objectives' values, and each
-        counts as a call. The accelerated form never lengthens its step again.
+        Halve the step until the descent lemma holds. It needs the objectives' values.
+        The accelerated form never lengthens its step again.
     accelerated
         Use the accelerated form.
     regularization, decay
@@ -59,10 +59,8 @@ class IrePg(RegularizedMethod):
 
     def objection(self, problem: hvi.Problem) -> str | None:
         reason = super().objection(problem)
-        if reason is None and self.backtracking and problem.x0 is not None:
-            level = hvi.toolkit.regularized(problem.lower, problem.upper, 1.0)
-            if level.operator.value(hvi.toolkit.into_domain(level, problem.x0)) is None:
-                return "backtracking needs the value of each gradient"
+        if reason is None and self.backtracking:
+            return hvi.needs.lower_value(problem) or hvi.needs.upper_value(problem)
         return reason
 
     def _listing(self, problem: hvi.Problem, levels: Levels) -> Iterator[hvi.Iterate]:
@@ -105,8 +103,6 @@ def _backtrack(
     smooth = hvi.toolkit.regularized(problem.lower, problem.upper, sigma).operator
 
     def value(x: Array) -> float:
-        for charged in filter(None, (problem.lower, problem.upper)):
-            hvi.toolkit.charge(charged.operator, 1)
         found = smooth.value(x)
         return math.nan if found is None else found
 

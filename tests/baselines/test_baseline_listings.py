@@ -91,7 +91,8 @@ def test_backtracking_takes_the_longest_step_that_descends_and_pays_for_its_valu
     result = hvi.solve(PROBLEM, method, max_iterations=1)
     assert 1 / (L_F + L_G) < result.step.item() == size < 8
     plain = hvi.solve(PROBLEM, baselines.IrePg(regularization=1), max_iterations=1)
-    assert result.operator_calls.item() == plain.operator_calls.item() + 1 + trials
+    assert result.operator_calls.item() == plain.operator_calls.item()
+    assert result.value_calls.item() == 2 * (1 + trials)
 
 
 def test_fbi_pg():

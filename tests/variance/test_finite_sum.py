@@ -113,7 +113,7 @@ def test_a_run_charges_a_draw_its_fraction_of_a_call():
         (lambda: hvi.FiniteSum.game([[1, np.nan]]), "game matrix holds NaN"),
         (lambda: hvi.FiniteSum.game([1, 2]), "two dimensions"),
         (lambda: hvi.FiniteSum.columns(np.ones((2, 3))), "square"),
-        (lambda: hvi.FiniteSum.columns(aslinearoperator(np.eye(2))), "hides its columns"),
+        (lambda: hvi.FiniteSum.columns(aslinearoperator(np.eye(2))), "hides its entries"),
     ],
 )
 def test_bad_components_are_refused(build, message):

@@ -158,7 +158,7 @@ def test_the_kernel_gives_the_run_of_numpy(name, method, options, sampling, batc
         hvi.solve(COMPILED[name], method, backend=b, **options) for b in ("auto", "numpy")
     )
     assert (fast.attrs["backend"], plain.attrs["backend"]) == ("numba", "numpy")
-    for variable in set(plain) - {"seconds"}:
+    for variable in set(plain) - {"seconds", "cpu_seconds"}:
         np.testing.assert_allclose(fast[variable], plain[variable], rtol=1e-11, atol=1e-13)
 
 
@@ -167,7 +167,7 @@ def test_splitting_a_long_leg_leaves_the_run_as_it_is(method, options, monkeypat
     whole = hvi.solve(COMPILED["both"], method, max_iterations=10, metrics=[], **options)
     monkeypatch.setattr(compiled, "_MAX_WORK", 20)
     split = hvi.solve(COMPILED["both"], method, max_iterations=10, metrics=[], **options)
-    for variable in set(whole) - {"seconds"}:
+    for variable in set(whole) - {"seconds", "cpu_seconds"}:
         np.testing.assert_allclose(split[variable], whole[variable], atol=1e-13)
 
 
