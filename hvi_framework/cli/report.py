@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _HEADLINES = ("problem", "method", "route", "status", "message")
-_COSTS = ("seconds", "operator_calls", "upper_calls", "resolvent_calls", "epochs", "inner_steps")
+_CALLS = ("operator_calls", "upper_calls", "resolvent_calls", "value_calls", "linear_calls")
+_COSTS = ("seconds", "cpu_seconds", *_CALLS, "epochs", "inner_steps")
 
 
 def printable(text: str) -> str:

@@ -115,7 +115,8 @@ def wait_until(condition):
 
 
 def numbers(results):
-    timeless = results.drop_vars("seconds").drop_sel(quantity="seconds")
+    clocks = ["seconds", "cpu_seconds"]
+    timeless = results.drop_vars(clocks).drop_sel(quantity=clocks)
     return timeless.assign_attrs(cells_reused=0)
 
 
