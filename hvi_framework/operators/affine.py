@@ -154,25 +154,29 @@ class LeastSquares(Operator):
     matrix
         ``A``: dense, SciPy sparse, or a `LinearOperator` with ``rmatvec``.
     target
-        ``b``.
+        ``b``. If it is a matrix with a row for each row of ``A``, the unknown is a matrix too,
+        and each of its columns is fitted to one of ``b``.
 
     Examples
     --------
     >>> LeastSquares([[1, 1]], [2])([0, 0])
     array([-2., -2.])
+    >>> LeastSquares([[1, 1]], [[2, 4, 6]]).shape
+    (2, 3)
     """
 
     matrix: Matrix = attrs.field(converter=options.to_matrix)
     target: Array = attrs.field(converter=options.to_array)
 
     def __attrs_post_init__(self) -> None:
-        if self.target.size != self.matrix.shape[0]:
+        rows = self.matrix.shape[0]
+        if self.target.size != rows and self.target.shape[:-1] != (rows,):
             raise InputError(
                 f"LeastSquares target has shape {self.target.shape}, but the matrix has shape "
-                f"{self.matrix.shape}. Give one entry for each row."
+                f"{self.matrix.shape}. Give one entry, or one row, for each of its rows."
             )
         try:
-            transposed(self.matrix) @ self.target.ravel()
+            transposed(self.matrix) @ np.ones(rows)
         except (NotImplementedError, TypeError):
             raise InputError("LeastSquares matrix needs its transpose: define rmatvec.") from None
 
@@ -183,15 +187,40 @@ class LeastSquares(Operator):
         return image.reshape(x.shape)
 
     def _residual(self, x: Array) -> Any:
-        return self.matrix @ x.ravel() - self.target.ravel()
+        return self.matrix @ x.reshape(self.shape) - self._target
+
+    @cached_property
+    def _target(self) -> Array:
+        """A vector, or a matrix of two columns or more."""
+        return self.target.ravel() if self.target.size == self.matrix.shape[0] else self.target
+
+    @cached_property
+    def _flat_matrix(self) -> Matrix:
+        """The matrix that does to the flattened point what ``A`` does to each column."""
+        if self._target.ndim == 1:
+            return self.matrix
+        matrix, count = self.matrix, self._target.shape[1]
+        if not isinstance(matrix, LinearOperator):
+            return sparse.kron(sparse.csr_array(matrix), sparse.eye_array(count), format="csr")
+        return LinearOperator(
+            (self._target.size, math.prod(self.shape)),
+            matvec=lambda x: (matrix @ x.reshape(-1, count)).ravel(),
+            rmatvec=lambda y: (matrix.T @ y.reshape(-1, count)).ravel(),
+            dtype=np.float64,
+        )
 
     @cached_property
     def _gram(self) -> MatrixSum:
-        return MatrixSum(self.matrix.shape[1], grams=((1.0, self.matrix),))
+        return MatrixSum(math.prod(self.shape), grams=((1.0, self._flat_matrix),))
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
-        return (self.matrix.shape[1],)
+        return (self.matrix.shape[1], *self._target.shape[1:])
+
+    def accepts(self, shape: Shape) -> bool:
+        # A transposed unknown has the right size, and would be scrambled.
+        is_other_matrix = len(shape) == len(self.shape) == 2 and shape != self.shape
+        return super().accepts(shape) and not is_other_matrix
 
     @cached_property
     def lipschitz(self) -> float:
@@ -222,21 +251,21 @@ class LeastSquares(Operator):
 
     def value(self, x: Array) -> float:
         residual = self._residual(point(x))
-        return float(residual @ residual) / 2
+        return float(np.vdot(residual, residual)) / 2
 
     @property
     def _form(self) -> OperatorForm:
-        return OperatorForm((Fit(1.0, self.matrix, self.target.ravel()),))
+        return OperatorForm((Fit(1.0, self._flat_matrix, self.target.ravel()),))
 
     @staticmethod
     def _gather(terms: list[Weighted]) -> list[Weighted]:
         """Least squares keeps its own, more accurate, form unless there is a matrix to join."""
         fits = [(weight, term) for weight, term in terms if isinstance(term, LeastSquares)]
         stored = [each for each in fits if not isinstance(each[1].matrix, LinearOperator)]
-        if len(stored) < 2:
+        if len(stored) < 2 or len({term.shape for _, term in stored}) > 1:
             return terms
         blocks = [math.sqrt(weight) * term.matrix for weight, term in stored]
-        targets = [math.sqrt(weight) * term.target.ravel() for weight, term in stored]
+        targets = [math.sqrt(weight) * term._target for weight, term in stored]
         if any(map(sparse.issparse, blocks)):
             matrix = sparse.vstack([sparse.csr_array(block) for block in blocks])
         else:

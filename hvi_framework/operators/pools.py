@@ -62,7 +62,7 @@ class Pool(ABC):
 
     def whole_lipschitz(self, simplices: SimplexBlocks | None, constant: Constant) -> float | None:
         """The Lipschitz constant of the sum in that geometry."""
-        return _in_geometry(constant(self.whole), simplices)
+        return in_geometry(constant(self.whole), simplices)
 
 
 def difference(operator: Operator, y: Array, w: Array) -> Array:
@@ -71,7 +71,7 @@ def difference(operator: Operator, y: Array, w: Array) -> Array:
     return first - second
 
 
-def _in_geometry(euclidean: float | None, simplices: SimplexBlocks | None) -> float | None:
+def in_geometry(euclidean: float | None, simplices: SimplexBlocks | None) -> float | None:
     """The entropy's norm is at least the Euclidean one over the root of the largest total."""
     if euclidean is None or simplices is None:
         return euclidean
@@ -107,12 +107,12 @@ class Listed(Pool):
         constants[guessed] = np.maximum(constants[guessed], constants.mean() or 1.0)
         squares, total = float(constants @ constants), float(constants.sum())
         if rule == "uniform":
-            return Law(np.ones(self.size), _in_geometry(math.sqrt(self.size * squares), simplices))
+            return Law(np.ones(self.size), in_geometry(math.sqrt(self.size * squares), simplices))
         if rule == "importance" or self._reads is None:
-            return Law(constants, _in_geometry(total, simplices))
+            return Law(constants, in_geometry(total, simplices))
         reads = self._reads
         bound = min(total, math.sqrt(squares * reads.sum(axis=0).max()))  # Cauchy and Schwarz
-        return Law(lambda d: constants * np.sqrt(reads @ (d * d)), _in_geometry(bound, simplices))
+        return Law(lambda d: constants * np.sqrt(reads @ (d * d)), in_geometry(bound, simplices))
 
     @cached_property
     def _reads(self) -> Matrix | None:

@@ -12,6 +12,7 @@ from hvi_framework.operators.affine import Affine, Identity, LeastSquares, Squar
 from hvi_framework.operators.base import Operator
 from hvi_framework.operators.callables import Function, Gradient
 from hvi_framework.operators.finite_sum import FiniteSum
+from hvi_framework.operators.logistic import Logistic
 from hvi_framework.resolvents.base import Resolvent
 from hvi_framework.resolvents.composed import Composed
 from hvi_framework.resolvents.composite import Product, Prox
@@ -41,6 +42,11 @@ def _affine(shape: Shape, rng: Generator) -> Affine:
 def _least_squares(shape: Shape, rng: Generator) -> LeastSquares:
     rows = _rows(shape, rng)
     return LeastSquares(rows, rng.standard_normal(len(rows)))
+
+
+def _logistic(shape: Shape, rng: Generator) -> Logistic:
+    rows = _rows(shape, rng)
+    return Logistic(rows, rng.choice([-1, 1], len(rows)))
 
 
 def _function(shape: Shape, rng: Generator) -> Function:
@@ -86,6 +92,7 @@ OPERATORS: dict[str, Callable[[Shape, Generator], Operator]] = {
     "squared-distance": lambda shape, rng: SquaredDistance(rng.standard_normal(shape)),
     "affine": _affine,
     "least-squares": _least_squares,
+    "logistic": _logistic,
     "function": _function,
     "gradient": _gradient,
     "finite-sum": lambda shape, rng: FiniteSum(
