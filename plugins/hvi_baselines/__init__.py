@@ -8,14 +8,17 @@ from collections.abc import Callable
 
 import hvi_framework as hvi
 from hvi_baselines.alternating import BigSam, BiSg, HybridSteepestDescent
+from hvi_baselines.cutting import AgmBio, CgBio
 from hvi_baselines.optimistic import OptimisticTikhonov
 from hvi_baselines.projected import AIrg, Pata
 from hvi_baselines.proximal import FbiPg, IrePg
 
 __all__ = [
     "AIrg",
+    "AgmBio",
     "BiSg",
     "BigSam",
+    "CgBio",
     "FbiPg",
     "HybridSteepestDescent",
     "IrePg",
@@ -35,4 +38,6 @@ def hvi_methods() -> dict[str, Callable[..., hvi.Method]]:
         "a-irg": AIrg,
         "pata": Pata,
         "optimistic-tikhonov": OptimisticTikhonov,
+        "cg-bio": CgBio,
+        "agm-bio": AgmBio,
     }

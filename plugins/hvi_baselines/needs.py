@@ -24,3 +24,11 @@ def bounded_set(problem: hvi.Problem) -> str | None:
     if region is None or not region.is_bounded:
         return "it needs one bounded set and no penalty at the lower level"
     return None
+
+
+def one_set(problem: hvi.Problem) -> str | None:
+    """The lower level's nonsmooth terms, if it has any, join into one set."""
+    region = problem.lower.joint
+    if region is None or not region.is_set:
+        return "it needs at most one set, and no penalty, at the lower level"
+    return None

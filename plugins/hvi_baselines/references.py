@@ -90,3 +90,21 @@ DVURECHENSKY_MARSCHNER_SHTERN_STAUDIGL = r"""@misc{dvurechensky2025,
   year = {2025},
 }
 """
+
+JIANG_ABOLFAZLI_MOKHTARI_HAMEDANI = r"""@inproceedings{jiang2023,
+  author = {Jiang, Ruichen and Abolfazli, Nazanin and Mokhtari, Aryan and Yazdandoost Hamedani,
+    Erfan},
+  title = {A conditional gradient-based method for simple bilevel optimization with convex
+    lower-level problem},
+  booktitle = {International Conference on Artificial Intelligence and Statistics},
+  year = {2023},
+}
+"""
+
+CAO_JIANG_HAMEDANI_MOKHTARI = r"""@inproceedings{cao2024,
+  author = {Cao, Jincheng and Jiang, Ruichen and Yazdandoost Hamedani, Erfan and Mokhtari, Aryan},
+  title = {An accelerated gradient method for convex smooth simple bilevel optimization},
+  booktitle = {Advances in Neural Information Processing Systems},
+  year = {2024},
+}
+"""

@@ -122,6 +122,63 @@ class Optimistic(NamedTuple):
         return _known(step_inequality=(value, _square(self.origin - u) + lag))
 
 
+class Conditional(NamedTuple):
+    """Step ``k`` of CG-BiO, from ``past``. No vertex so far was farther off than ``diameter``."""
+
+    past: Array
+    level: float
+    k: int
+    offset: float
+    diameter: float
+
+    def inequalities(self, problem: hvi.Problem, x: Array) -> Inequalities:
+        """``g(x) + ⟨∇g(x), x⁺ − x⟩ ≤ (1 − γ) g(x) + γ g(x₀)``, and the two rates.
+
+        After ``k`` steps, ``g − g(x₀)`` and ``f − f*`` are each at most ``2 L D² / (k + 1)``.
+        """
+        lower, upper, u = problem.lower, problem.upper, problem.solution
+        gamma, excess = 2 / (self.k + self.offset), _above(lower, self.past, self.level)
+        rise = float(np.vdot(lower.forward(self.past), x - self.past))
+        found = {"cut": (rise, -gamma * excess)}
+        rate = 2 * self.diameter**2 / (self.k + 2)
+        if self.offset == 2 and (constant := lower.operator.lipschitz) is not None:
+            found["lower_gap"] = _above(lower, x, self.level), constant * rate
+        if self.offset == 2 and u is not None and upper and upper.operator.lipschitz is not None:
+            found["upper_gap"] = _excess(upper, x, u), upper.operator.lipschitz * rate
+        return _known(**found)
+
+
+class Estimate(NamedTuple):
+    """A step of AGM-BiO from ``past``, with its cut at ``y``; ``total`` is the new ``A``."""
+
+    start: Array
+    past: Array
+    y: Array
+    z: Array
+    t: float
+    total: float
+    level: float
+
+    def inequalities(self, problem: hvi.Problem, x: Array) -> Inequalities:
+        """``g(x⁺) ≤ (1 − t) g(x) + t gₖ + L ‖x⁺ − y‖² / 2``, and the energy at the solution.
+
+        That is ``A (f(x) − f*) + ½‖z − x*‖² ≤ ½‖x₀ − x*‖²``, here divided by ``A``.
+        """
+        lower, u = problem.lower, problem.solution
+        bend = (lower.operator.lipschitz or 0.0) * _square(x - self.y) / 2
+        kept = (1 - self.t) * _above(lower, self.past, self.level)
+        found = {"cut": (_above(lower, x, self.level), kept + bend)}
+        if u is not None:
+            room = (_square(self.start - u) - _square(self.z - u)) / (2 * self.total)
+            found["upper_gap"] = _excess(problem.upper, x, u), room
+        return _known(**found)
+
+
+def _above(level: hvi.Inclusion, x: Array, height: float) -> float:
+    value = level.operator.value(x)
+    return math.nan if value is None else value - height
+
+
 def _reference(problem: hvi.Problem, start: Array) -> Array:
     return start if problem.solution is None else problem.solution
 

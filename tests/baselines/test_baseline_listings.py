@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq, linprog
 
 import hvi_baselines as baselines
 import hvi_framework as hvi
@@ -132,6 +133,65 @@ def test_optimistic_tikhonov():
     assert_answers(
         baselines.OptimisticTikhonov(regularization=1, offset=4), np.mean(middles[1:], 0)
     )
+
+
+def misfit(x):
+    return np.sum((A @ x - B) ** 2) / 2
+
+
+def test_cg_bio():
+    x = X0
+    for k in range(STEPS):
+        limit = lower(x) @ x + misfit(X0) - misfit(x)
+        x = x + 2 / (k + 2) * (linprog(upper(x), [lower(x)], [limit], bounds=(-0.5, 0.5)).x - x)
+    assert_answers(baselines.CgBio(start_iterations=0), x)
+
+
+def test_cg_bio_says_when_its_start_is_not_accurate():
+    short, full = (
+        hvi.solve(PROBLEM, "cg-bio", start_iterations=n, max_iterations=400) for n in (2, 400)
+    )
+    assert "Raise start_iterations" in short.attrs["message"]
+    assert "start_iterations" not in full.attrs["message"]
+
+
+def test_agm_bio():
+    def projection(point, y, level):
+        def excess(multiplier):
+            u = np.clip(point - multiplier * lower(y), -0.5, 0.5)
+            return misfit(y) + lower(y) @ (u - y) - level
+
+        multiplier = brentq(excess, 0, 1e6, xtol=1e-15) if excess(0) > 0 else 0
+        return np.clip(point - multiplier * lower(y), -0.5, 0.5)
+
+    x = z = w = ahead = X0
+    total, level, s = 0, misfit(X0), 1
+    for k in range(STEPS):
+        a = 0.5 * (k + 1) / (4 * L_G)
+        y = (total * x + a * z) / (total + a)
+        z = projection(z - a * upper(y), y, level)
+        x, total = (total * x + a * z) / (total + a), total + a
+        past, w, before, s = w, step(ahead, 1 / L_F), s, (1 + np.sqrt(1 + 4 * s * s)) / 2
+        ahead, level = w + (before - 1) / s * (w - past), min(level, misfit(w))
+    assert_answers(baselines.AgmBio(regularization=0.5), x, 2 * STEPS)
+
+
+def test_agm_bio_needs_a_smaller_step_for_a_longer_run_without_a_bounded_set():
+    rows = np.block([[np.diag(Q), A.T], [A, np.zeros((3, 3))]])
+    answer = np.linalg.solve(rows, np.append(Q * CENTER, B))[:6]
+    free = hvi.Problem(hvi.LeastSquares(A, B), PROBLEM.upper, X0, solution=answer)
+    fixed, default = (
+        hvi.solve(free, "agm-bio", max_iterations=1000, metrics=["error"], **options).error[-1]
+        for options in ({"regularization": 1}, {})
+    )
+    assert default < 0.05 < fixed / 2
+
+
+def test_rounding_in_the_lower_value_does_not_cut_the_solutions_off():
+    # The start solves both levels, so the gradient and the changes of value are rounding alone.
+    flat = hvi.Affine(A.T @ A, -A.T @ (A @ X0)) + hvi.Box(-1, 1)
+    problem = hvi.Problem(flat, hvi.SquaredDistance(X0), X0 * (1 + 1e-12), solution=X0)
+    assert hvi.solve(problem, "agm-bio", max_iterations=STEPS, metrics=["error"]).error.max() < 1e-9
 
 
 @pytest.mark.parametrize("name", baselines.__all__)

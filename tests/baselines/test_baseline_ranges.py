@@ -43,15 +43,18 @@ def test_a_false_claim_about_the_operator_breaks_them(method):
         wrong = hvi.Function(lambda x: -fit(x), lipschitz=2)
     else:
         wrong = hvi.Gradient(fit, value=fit.value, lipschitz=0.1)
-    problem = hvi.Problem(wrong + hvi.Box(-9, 9), LINE.upper, solution=LINE.solution)
+    x0 = [1, 1] if isinstance(method, baselines.AgmBio) else None  # so that its cut is tight
+    problem = hvi.Problem(wrong + hvi.Box(-9, 9), LINE.upper, x0, solution=LINE.solution)
     with pytest.raises(AssertionError, match="breaks its theorem"):
         check_theorems(method, problem, iterations=20)
 
 
-@pytest.mark.parametrize("method", METHODS[:8], ids=repr)
+@pytest.mark.parametrize("method", METHODS[:-3], ids=repr)
 def test_a_missing_constant_is_estimated_and_raised_when_the_operator_gets_steeper(method):
     # The slope is 0.04 at the start and 2 on the solutions, the line x₀ + x₁ = 0.
-    lower = hvi.Gradient(lambda x: np.full(2, np.tanh(x.sum())))
+    lower = hvi.Gradient(
+        lambda x: np.full(2, np.tanh(x.sum())), value=lambda x: np.log(np.cosh(x.sum()))
+    )
     problem = hvi.Problem(lower + hvi.Box(-3, 3), hvi.SquaredDistance([1, -1]), [1.9, 0.7])
     result = hvi.solve(problem, method, max_iterations=1500, metrics=[])
     assert "estimated" in result.attrs["message"]
