@@ -29,6 +29,7 @@ from hvi_framework.polyhedra.mehrotra import CentralPath
 from hvi_framework.polyhedra.optima import Prices
 from hvi_framework.polyhedra.separable import DenseSelection
 from hvi_framework.resolvents.base import Resolvent
+from hvi_framework.resolvents.cuts import minimize_with_cut, project_with_cut
 from hvi_framework.running.meter import charge
 
 __all__ = [
@@ -57,11 +58,13 @@ __all__ = [
     "listed",
     "magnitude",
     "match_labels",
+    "minimize_with_cut",
     "norm",
     "note",
     "noted",
     "one_thread",
     "optimality_gap",
+    "project_with_cut",
     "read_records",
     "read_table",
     "read_text",
