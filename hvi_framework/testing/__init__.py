@@ -1,6 +1,6 @@
 """Check operators, resolvents, encodings, methods and problems against their mathematics.
 
-Each check returns None, or raises `AssertionError` with a counterexample. They need the
+A check that fails raises `AssertionError` with a counterexample. The checks need the
 ``testing`` extra: ``pip install 'hvi-framework[testing]'``.
 """
 
@@ -15,7 +15,7 @@ if find_spec("hypothesis") is None:
 from hvi_framework.testing import strategies
 from hvi_framework.testing.encodings import check_encoding
 from hvi_framework.testing.inner_loops import check_inner_loop
-from hvi_framework.testing.methods import check_method, check_theorems
+from hvi_framework.testing.methods import InconclusiveWarning, check_method, check_theorems
 from hvi_framework.testing.operators import check_operator
 from hvi_framework.testing.planted import planted_problem
 from hvi_framework.testing.problems import check_metric, check_problem
@@ -24,6 +24,7 @@ from hvi_framework.testing.resolvents import check_resolvent
 from hvi_framework.testing.samplers import check_sampler
 
 __all__ = [
+    "InconclusiveWarning",
     "check_encoding",
     "check_inner_loop",
     "check_method",

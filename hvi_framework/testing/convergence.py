@@ -1,7 +1,10 @@
 """Tell a method that converges slowly from one that settles at the wrong point."""
 
-import math
+from collections import deque
 from collections.abc import Sequence
+from functools import cache, partial
+from itertools import pairwise
+from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -10,8 +13,11 @@ import numpy as np
 from hvi_framework.arrays import Array, magnitude, norm, point
 from hvi_framework.method import Method
 from hvi_framework.problem import Problem
+from hvi_framework.running.loop import Snapshot
 from hvi_framework.solve import solve
-from hvi_framework.testing.search import require
+from hvi_framework.testing import trends
+from hvi_framework.testing.search import Violation, require
+from hvi_framework.testing.trends import Run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,27 +27,76 @@ _TOL = 1e-7
 _ARRIVED, _NEAR = 1e-5, 1e-4
 #: Each budget is this many times the one before.
 _GROWTH = 4
-#: No method is called stuck before it has had this many iterations, or `_MOST_CALLS`.
+#: A method that is stuck after this many iterations gets one longer run before it fails.
 _PATIENCE = 16_384
+#: A check with fewer iterations is a quick one, and does not follow up a floor under a decline.
+_THOROUGH = 1024
+#: The length of a run's last steps is the mean of this many.
+_LAST_STEPS = 64
 #: A method with an inner loop may make this many operator calls for each iteration of the others.
 _CALLS = 8
-#: No run goes on past this many operator calls, however its inner loops grow.
+#: The least limit on the operator calls of a run, whose inner loops may grow without end.
 _MOST_CALLS = 300_000
 #: An error estimate that is still above the tolerance may be too small by this factor.
 _UNDERSTATEMENT = 100
 
 
+class Plateau(Violation):
+    """The error levels off above zero."""
+
+
+@attrs.frozen
+class Verdict:
+    """What `check_method` says of a method that has not failed.
+
+    Attributes
+    ----------
+    bias
+        The largest relative error that the runs ended with. A smaller bias may have gone unseen.
+    doubt
+        Why the check could not tell, and what to raise; None if the method passed.
+    """
+
+    bias: float
+    doubt: str | None = None
+
+    @property
+    def status(self) -> str:
+        """``"passed"`` or ``"inconclusive"``."""
+        return "inconclusive" if self.doubt else "passed"
+
+    def __str__(self) -> str:
+        return (
+            self.status if self.doubt else f"passed (a bias above {self.bias:.2g} would have shown)"
+        )
+
+
 def run(
-    method: Method, problem: Problem, iterations: int, seed: int, calls: int, **settings: Any
+    method: Method,
+    problem: Problem,
+    iterations: int,
+    seed: int,
+    calls: int,
+    trail: deque[Array] | None = None,
+    **settings: Any,
 ) -> "xr.Dataset":
-    """`solve`, cut short after so many operator calls. Ctrl-C ends the whole check."""
+    """`solve`, cut short after so many operator calls. Ctrl-C ends the whole check.
+
+    Each iterate is added to the ``trail``.
+    """
+
+    def watch(at: Snapshot) -> bool:
+        if trail is not None:
+            trail.append(at.x)
+        return at.operator_calls > calls
+
     result = solve(
         problem,
         method,
         tol=_TOL,
         max_iterations=iterations,
         seed=seed,
-        callback=lambda at: at.operator_calls > calls,
+        callback=watch,
         **{"metrics": [], "history": iterations, **settings},
     )
     if result.attrs["status"] == "interrupted" and _calls(result) <= calls:
@@ -55,41 +110,58 @@ def answer(method: Method, problem: Problem, iterations: int, seed: int) -> Arra
 
 
 def require_convergence(
-    method: Method, problem: Problem, iterations: int, seeds: Sequence[int]
-) -> None:
+    method: Method, problem: Problem, iterations: int, seeds: Sequence[int], *, is_doubted: bool
+) -> Verdict:
     """Run with growing budgets until the error is small, or is plainly on its way to zero.
 
     Each budget is a run of its own, since a method may choose its parameters by it. A method can
     pass by its trend from ``iterations`` on. It fails only after the longest run, with all seeds.
+    One that ``is_doubted`` already is spared that run where it could only add to the doubt.
     """
-    start = norm(point(problem.x0) - point(problem.solution))
-    least = 0.003 if len(seeds) == 1 else 0.05
-    errors: dict[int, float] = {}
-    budget, calls = 1, math.inf
-    while True:
-        before, (errors[budget], calls) = calls, _error(method, problem, budget, seeds[0])
-        if errors[budget] <= _ARRIVED:
-            return
-        start, last = max(start, errors[1]), list(errors)[-3:]
-        expected = calls * calls / max(before, 1.0)
-        if len(last) == 3 and (_GROWTH * budget > iterations or expected > _CALLS * iterations):
-            if errors[budget] < start and _vanishes([errors[n] for n in last], least):
-                return
-            if budget >= max(_GROWTH * iterations, _PATIENCE) or expected > _MOST_CALLS:
+    patience, is_random = max(_GROWTH * iterations, _PATIENCE), len(seeds) > 1
+    most_calls = max(_MOST_CALLS, _CALLS * _GROWTH * patience)
+    least = 0.05 if is_random else 0.003
+    measure = cache(partial(_measure, method, problem, most_calls))
+    runs = [measure(1, seeds[0])]
+    start = max(norm(point(problem.x0) - point(problem.solution)), runs[0].error)
+    while (last := runs[-1]).error > _ARRIVED:
+        errors = [each.error for each in runs]
+        expected = last.calls**2 / max(runs[-2].calls, 1.0) if len(runs) > 2 else 0.0
+        is_final = len(runs) > 2 and (last.budget >= _GROWTH * patience or expected > most_calls)
+        if len(runs) > 2 and (_GROWTH * last.budget > iterations or expected > _CALLS * iterations):
+            is_suspect = iterations >= _THOROUGH and not is_random
+            is_suspect = is_suspect and trends.has_rising_floor(errors)
+            is_refuted = is_suspect and (not is_final or trends.has_steady_floor(errors))
+            if last.error < start and trends.vanishes(errors, least) and not is_refuted:
                 break
-        budget *= _GROWTH
+        if is_final or last.budget >= patience:
+            means = [fmean(measure(run.budget, seed).error for seed in seeds) for run in runs[-3:]]
+            # Noise blurs the shape of the decline, which leaves only the decline itself to go by.
+            declines = is_random and (means[2] < 0.6 * means[0] or trends.vanishes(means, least))
+            if means[2] <= _NEAR or (means[2] < start and declines):
+                return Verdict(means[2])
+            if (is_final or is_doubted) and not is_random and trends.is_unsettled(runs):
+                return Verdict(last.error, _UNSETTLED.format(_course(runs, means), last.budget))
+            if is_final:
+                raise Plateau(_SETTLED.format(_course(runs, means)))
+        runs.append(measure(_GROWTH * last.budget, seeds[0]))
+    return Verdict(max(last.error, _ARRIVED))
 
-    first, second, third = means = [
-        float(np.mean([errors[n], *(_error(method, problem, n, seed)[0] for seed in seeds[1:])]))
-        for n in last
-    ]
-    # Noise blurs the shape of the decline, which leaves only the decline itself to go by.
-    declines = len(seeds) > 1 and (third < 0.6 * first or _vanishes(means, least))
-    require(
-        third <= _NEAR or (third < start and declines),
-        f"does not approach the planted answer: its error is {first:.3g}, {second:.3g} and "
-        f"{third:.3g} with budgets of {last[0]:,}, {last[1]:,} and {last[2]:,} iterations. "
-        "If it is not meant for such a problem, say so in its needs",
+
+_SETTLED = (
+    "does not approach the planted answer: {}. If it is not meant for such a problem, say so in "
+    "its needs"
+)
+_UNSETTLED = (
+    "has neither approached the planted answer nor come to rest: {}. Raise iterations to {:,}, "
+    "or if it is not meant for such a problem, say so in its needs"
+)
+
+
+def _course(runs: Sequence[Run], errors: Sequence[float]) -> str:
+    budgets = "{:,}, {:,} and {:,}".format(*(each.budget for each in runs[-3:]))
+    return "its error is {:.3g}, {:.3g} and {:.3g} with budgets of {} iterations".format(
+        *errors, budgets
     )
 
 
@@ -104,11 +176,11 @@ def _calls(result: "xr.Dataset") -> float:
     return float(result["operator_calls"].values[-1])
 
 
-def _error(method: Method, problem: Problem, iterations: int, seed: int) -> tuple[float, float]:
-    """The error at the end of a run, smoothed over ripples and noise, and the calls made."""
-    every = max(1, iterations // 32)
+def _measure(method: Method, problem: Problem, calls: int, iterations: int, seed: int) -> Run:
+    """A run, with its last error smoothed over ripples and noise."""
+    every, trail = max(1, iterations // 32), deque[Array](maxlen=_LAST_STEPS + 1)
     result = run(
-        method, _blind(problem), iterations, seed, _MOST_CALLS, history=every, metrics=["miss"]
+        method, _blind(problem), iterations, seed, calls, trail, history=every, metrics=["miss"]
     )
     status, misses = result.attrs["status"], result["miss"].values
     require(
@@ -126,16 +198,6 @@ def _error(method: Method, problem: Problem, iterations: int, seed: int) -> tupl
         claim = f"claims an error of {claims[row]:.3g}, where it is {misses[row]:.3g}"
         require(not misses[row] > allowed, claim)
     ended_early = status == "converged" or result.attrs["iterations"] < iterations
-    return float(misses[-1] if ended_early else misses[len(misses) // 2 :].mean()), _calls(result)
-
-
-def _vanishes(errors: Sequence[float], least: float) -> bool:
-    """Whether three errors, at budgets in geometric progression, head for zero.
-
-    They must fall by more than the fraction ``least``. For ``floor + c / kᵖ``, Aitken's
-    extrapolation gives the floor exactly, whatever ``p``; it must lie well below the last error.
-    """
-    first, second, third = errors
-    earlier, later = first - second, second - third
-    still_to_come = later**2 / (earlier - later) if earlier > later else math.inf
-    return min(later, (earlier + later) / 2) > least * third and still_to_come > 0.3 * third
+    error = float(misses[-1] if ended_early else misses[len(misses) // 2 :].mean())
+    moves = [norm(new - old) / magnitude(new) for old, new in pairwise(trail)]
+    return Run(iterations, error, fmean(moves or [0.0]), _calls(result))

@@ -1,5 +1,6 @@
 """The laws of a method, and of the theorems that it declares."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
@@ -15,6 +16,7 @@ from hvi_framework.method import Method
 from hvi_framework.operators.affine import SquaredDistance
 from hvi_framework.problem import Problem, starting
 from hvi_framework.testing import convergence, probes
+from hvi_framework.testing.convergence import Plateau, Verdict
 from hvi_framework.testing.planted import planted_problem
 from hvi_framework.testing.search import (
     Example,
@@ -29,6 +31,10 @@ from hvi_framework.testing.trials import trials
 _SHORT = 8
 
 
+class InconclusiveWarning(UserWarning):
+    """`check_method` could not tell whether a method approaches the answer."""
+
+
 def check_method(
     method: Any,
     *,
@@ -37,7 +43,7 @@ def check_method(
     seed: int = 0,
     example: Example | None = None,
     **options: Any,
-) -> None:
+) -> Verdict:
     """Check a method on problems with known answers, or raise `AssertionError`.
 
     It must leave its start alone, repeat a run from its seed, keep to the theorems that it
@@ -57,30 +63,49 @@ def check_method(
     example
         The one case to run instead, as a failure prints it: arguments of `planted_problem`.
 
+    Returns
+    -------
+    Verdict
+        Its ``status`` is ``"passed"``, and ``bias`` is the least that the runs would have shown.
+        Or it is ``"inconclusive"``, and ``doubt`` says why, as does an `InconclusiveWarning`.
+
     Examples
     --------
-    >>> check_method("auto")
+    >>> print(check_method("auto"))
+    passed (a bias above 1e-05 would have shown)
     """
     name, built = build_method(method, options)
     iterations, seed = as_count(iterations, "iterations"), as_count(seed, "seed", at_least=0)
+    biases: list[float] = []
+    doubts: list[str] = []
 
-    def law(problem: Problem, seed: int) -> None:
+    def law(problem: Problem, seed: int, where: str) -> None:
         check_fit(name, built, problem)
-        _require_laws(built, problem, iterations, seed)
+        seeds = _require_laws(built, problem, iterations, seed)
+        found = convergence.require_convergence(
+            built, problem, iterations, seeds, is_doubted=bool(doubts)
+        )
+        biases.append(found.bias)
+        if found.doubt:
+            doubts.append(f"{name}, on {where}, {found.doubt}.")
 
     def planted_law(**form: Any) -> None:
-        law(planted_problem(**form), form.get("seed", 0))
+        law(planted_problem(**form), form.get("seed", 0), f"planted_problem(**{form})")
 
     if problems is not None:
         for problem in _known(problems):
-            if error := complaint(law, {"problem": problem, "seed": seed}):
+            if error := complaint(law, {"problem": problem, "seed": seed, "where": problem.name}):
                 raise failure(f"{name}, on {problem.name},", error, "", None)
-        return
-    for form in [example] if example is not None else trials(name, built, seed):
-        if error := complaint(planted_law, form):
-            if example is None:
-                form, error = next(_smaller(built, planted_law, form), (form, error))
-            raise failure(name, error, f"check_method(method, iterations={iterations}", form)
+    else:
+        for form in [example] if example is not None else trials(name, built, seed):
+            if error := complaint(planted_law, form):
+                # Each smaller example of a plateau would take the longest run again.
+                if example is None and not isinstance(error, Plateau):
+                    form, error = next(_smaller(built, planted_law, form), (form, error))
+                raise failure(name, error, f"check_method(method, iterations={iterations}", form)
+    if doubts:
+        warnings.warn(doubts[0], InconclusiveWarning, stacklevel=2)
+    return Verdict(max(biases), next(iter(doubts), None))
 
 
 def check_theorems(
@@ -142,7 +167,8 @@ def _smaller(method: Method, law: Any, form: Example) -> Iterator[tuple[Example,
             yield candidate, error
 
 
-def _require_laws(method: Method, problem: Problem, iterations: int, seed: int) -> None:
+def _require_laws(method: Method, problem: Problem, iterations: int, seed: int) -> range:
+    """All that short runs can show. It gives the seeds for long ones: several, if they matter."""
     _require_untouched_start(method, problem)
     first, again, other = (
         convergence.answer(method, problem, _SHORT, s) for s in (seed, seed, seed + 1)
@@ -156,8 +182,7 @@ def _require_laws(method: Method, problem: Problem, iterations: int, seed: int) 
     if problem.upper is not None:
         _require_selection(method, problem, seed)
         _require_upper_resolvents(method, problem, seed)
-    seeds = range(seed, seed + (1 if np.array_equal(first, other) else 4))
-    convergence.require_convergence(method, problem, iterations, seeds)
+    return range(seed, seed + (1 if np.array_equal(first, other) else 4))
 
 
 def _require_untouched_start(method: Method, problem: Problem) -> None:

@@ -1,6 +1,7 @@
 """Run the fitting check on whatever is registered, from the command or from pytest."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -15,9 +16,10 @@ from hvi_framework.operators.finite_sum import FiniteSum
 from hvi_framework.operators.sampling import Sampler
 from hvi_framework.problem import Problem, starting
 from hvi_framework.testing import blocks
+from hvi_framework.testing.convergence import Verdict
 from hvi_framework.testing.encodings import check_encoding
 from hvi_framework.testing.inner_loops import check_inner_loop
-from hvi_framework.testing.methods import check_method
+from hvi_framework.testing.methods import InconclusiveWarning, check_method
 from hvi_framework.testing.operators import check_operator
 from hvi_framework.testing.problems import check_metric, check_problem
 from hvi_framework.testing.resolvents import check_resolvent
@@ -46,15 +48,21 @@ class Component:
     kind: str
     name: str
 
-    def check(self, *, quick: bool = False, seed: int = 0) -> None:
-        """Raise `AssertionError` at a fault, or `Unsuited` if there is nothing to run it on."""
+    def check(
+        self, *, quick: bool = False, seed: int = 0, iterations: int | None = None
+    ) -> Verdict | None:
+        """Raise `AssertionError` at a fault, or `Unsuited` if there is nothing to run it on.
+
+        Only a method has a verdict besides, and only its check takes ``iterations``.
+        """
         name, rng = self.name, np.random.default_rng(seed)
         search: dict[str, Any] = {"seed": seed, **({"examples": 10} if quick else {})}
         if self.kind in ("method", "problem"):
             _require_defaults(name, _HOOKS[self.kind]()[name])
         match self.kind:
             case "method":
-                _check_method(name, 256 if quick else 4096, seed)
+                with warnings.catch_warnings(action="ignore", category=InconclusiveWarning):
+                    return _check_method(name, iterations or (256 if quick else 4096), seed)
             case "encoding":
                 check_encoding(name, **search)
             case "inner loop":
@@ -71,6 +79,7 @@ class Component:
                 game = FiniteSum.game(rng.standard_normal((4, 5)))
                 for operator in (game, blocks.OPERATORS["finite-sum"](_SHAPE, rng)):
                     check_sampler(Sampler(operator, name), **search)
+        return None
 
 
 def components(*wanted: Any) -> list[Component]:
@@ -90,15 +99,17 @@ def components(*wanted: Any) -> list[Component]:
     return list(dict.fromkeys(found)) or everything
 
 
-def plugin_tests(*names: str, quick: bool = False, seed: int = 0) -> Callable[..., None]:
+def plugin_tests(
+    *names: str, quick: bool = False, seed: int = 0, iterations: int | None = None
+) -> Callable[..., None]:
     """A pytest test with one case for each component, which checks it as ``hvi verify`` does.
 
     Parameters
     ----------
     *names
         Plugins, by the name of their entry point, or single components; by default, everything.
-    quick, seed
-        As ``--quick`` and ``--seed``.
+    quick, seed, iterations
+        As the command's options. A case whose verdict is ``inconclusive`` is skipped.
 
     Examples
     --------
@@ -111,9 +122,11 @@ def plugin_tests(*names: str, quick: bool = False, seed: int = 0) -> Callable[..
     @pytest.mark.parametrize("component", components(*names), ids=lambda c: f"{c.kind} {c.name}")
     def test(component: Component) -> None:
         try:
-            component.check(quick=quick, seed=seed)
+            verdict = component.check(quick=quick, seed=seed, iterations=iterations)
         except Unsuited as reason:
             pytest.skip(str(reason))
+        if verdict is not None and verdict.doubt:
+            pytest.skip(f"inconclusive: {verdict.doubt}")
 
     return test
 
@@ -131,14 +144,14 @@ def _require_defaults(name: str, builder: Callable[..., Any]) -> None:
             raise Unsuited(f"{name} has no default for {parameter.name}. Check it from Python.")
 
 
-def _check_method(name: str, iterations: int, seed: int) -> None:
+def _check_method(name: str, iterations: int, seed: int) -> Verdict:
     try:
-        check_method(name, iterations=iterations, seed=seed)
+        return check_method(name, iterations=iterations, seed=seed)
     except Unsuited:
         own = list(_own_problems(name))
         if not own:
             raise
-        check_method(name, problems=own, iterations=iterations, seed=seed)
+        return check_method(name, problems=own, iterations=iterations, seed=seed)
 
 
 def _own_problems(name: str) -> Iterator[Problem]:

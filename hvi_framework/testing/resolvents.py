@@ -43,7 +43,8 @@ def check_resolvent(
 
     It must be firmly nonexpansive, satisfy the resolvent identity between steps, and leave its
     input alone. Whatever it offers is held against it: the value, the Jacobian, the support
-    function, the entropy step, the equivalent, ``is_set``, ``is_bounded`` and ``is_separable``.
+    function, the linear minimiser, the entropy step, the equivalent, ``is_set``, ``is_bounded``
+    and ``is_separable``.
 
     Of a term with a ``composition`` ``(g, K)``, it checks ``g`` and the transpose of ``K``. Up to
     20 unknowns it checks the whole term too, on a fifth of the examples, also against ``g(Kx)``.
@@ -116,6 +117,7 @@ class _Laws:
             miss = norm(IteratedResolvent([self.resolvent]).resolve(x, self.step) - at_x)
             require(miss <= self._noise(x, at_x), f"is {miss:.3g} away from its own composition")
         self._set(x, at_x, y)
+        self._linear_minimizer(x, at_x, y)
         self._minimiser(x, at_x, y, at_y)
         self._jacobian(x, at_x)
         self._entropy_step(x, y)
@@ -185,6 +187,21 @@ class _Laws:
                 np.vdot(y, far) <= support + self._noise(1000 * y, far) * magnitude(y),
                 f"has the support {support:.6g} in a direction where one of its points "
                 f"reaches {np.vdot(y, far):.6g}",
+            )
+
+    def _linear_minimizer(self, x: Array, at_x: Array, y: Array) -> None:
+        """It must lie in the set, where a step against the direction cannot improve on it."""
+        if self.resolvent.linear_minimizer(y.copy()) is None:
+            return
+        lowest = probes.evaluate(self.resolvent.linear_minimizer, y)
+        is_inside = norm(self._resolve(lowest) - lowest) <= self._noise(lowest)
+        require(is_inside, "has a linear_minimizer that lies outside the set")
+        pushed = lowest - magnitude(lowest) / (norm(y) or 1.0) * y
+        for other in (at_x, self._resolve(pushed)):
+            require(
+                np.vdot(y, lowest - other) <= 10 * self._noise(x, lowest, other) * norm(y),
+                f"has a linear_minimizer that reaches {np.vdot(y, lowest):.6g} in a direction "
+                f"where one of its points reaches {np.vdot(y, other):.6g}",
             )
 
     def _minimiser(self, x: Array, at_x: Array, y: Array, at_y: Array) -> None:

@@ -68,12 +68,13 @@ def verify(capsys, tmp_path, monkeypatch):
 def test_a_name_selects_every_kind_that_bears_it(verify):
     code, text = verify("extragradient", "box")
     assert code == 0
-    assert [line.split() for line in text.splitlines() if line] == [
+    assert [line.split()[:3] for line in text.splitlines() if line] == [
         ["method", "extragradient", "passed"],
         ["encoding", "extragradient", "passed"],
         ["resolvent", "box", "passed"],
         ["3", "passed"],
     ]
+    assert text.count("would have shown") == 1
 
 
 @pytest.mark.usefixtures("_faulty_plugin")
