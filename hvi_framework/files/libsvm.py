@@ -84,7 +84,8 @@ def read_libsvm(
         raise InputError(f"{file}, line {number}: the index {indices[at]} {fault_text}.")
     shape = len(labels), features or int(columns.max()) + 1
     # Some solvers take only narrow indices, which the limits on the text and the columns allow.
-    matrix = sparse.csr_array((values, columns.astype(np.int32), np.int32(ends)), shape, np.float64)
+    places = (np.array(each, np.int32) for each in (columns, ends))
+    matrix = sparse.csr_array((values, *places), shape, np.float64)
     matrix.sort_indices()
     return matrix, np.array(labels)
 

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -86,8 +86,8 @@ class Resolvent(Term, ABC):
         By default it is that of the `equivalent`.
         """
         parts = summands(self.equivalent(np.shape(direction)))
-        joint = sum(parts[1:], Resolvent._as_sum(parts[0])).joint if parts else None
-        return None if joint is None else cast(Resolvent, joint).linear_minimizer(direction)
+        joint: Resolvent | None = Resolvent._as_sum(sum(parts)).joint if parts else None
+        return None if joint is None else joint.linear_minimizer(direction)
 
     def _charge_linear(self) -> None:
         """Count a linear minimisation that was made in its place. Only a run's meter does."""
