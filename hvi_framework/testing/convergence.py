@@ -121,6 +121,7 @@ def require_convergence(
     patience, is_random = max(_GROWTH * iterations, _PATIENCE), len(seeds) > 1
     most_calls = max(_MOST_CALLS, _CALLS * _GROWTH * patience)
     least = 0.05 if is_random else 0.003
+    follows_floors, has_fallen = iterations >= _THOROUGH and not is_random, False
     measure = cache(partial(_measure, method, problem, most_calls))
     runs = [measure(1, seeds[0])]
     start = max(norm(point(problem.x0) - point(problem.solution)), runs[0].error)
@@ -128,11 +129,10 @@ def require_convergence(
         errors = [each.error for each in runs]
         expected = last.calls**2 / max(runs[-2].calls, 1.0) if len(runs) > 2 else 0.0
         is_final = len(runs) > 2 and (last.budget >= _GROWTH * patience or expected > most_calls)
-        if len(runs) > 2 and (_GROWTH * last.budget > iterations or expected > _CALLS * iterations):
-            is_suspect = iterations >= _THOROUGH and not is_random
-            is_suspect = is_suspect and trends.has_rising_floor(errors)
-            is_refuted = is_suspect and (not is_final or trends.has_steady_floor(errors))
-            if last.error < start and trends.vanishes(errors, least) and not is_refuted:
+        is_long = _GROWTH * last.budget > iterations or expected > _CALLS * iterations
+        if len(runs) > 2 and is_long and last.error < start and trends.vanishes(errors, least):
+            has_fallen, is_suspect = True, follows_floors and trends.has_rising_floor(errors)
+            if not is_suspect or (is_final and not trends.has_steady_floor(errors)):
                 break
         if is_final or last.budget >= patience:
             means = [fmean(measure(run.budget, seed).error for seed in seeds) for run in runs[-3:]]
@@ -140,7 +140,10 @@ def require_convergence(
             declines = is_random and (means[2] < 0.6 * means[0] or trends.vanishes(means, least))
             if means[2] <= _NEAR or (means[2] < start and declines):
                 return Verdict(means[2])
-            if (is_final or is_doubted) and not is_random and trends.is_unsettled(runs):
+            # Where a fast rate gives way to a slow one, the errors seem for a while to level off.
+            is_bend = is_final and has_fallen and not trends.has_steady_floor(errors)
+            is_unsettled = not is_random and trends.is_unsettled(runs)
+            if is_bend or (is_unsettled and (is_final or is_doubted)):
                 return Verdict(last.error, _UNSETTLED.format(_course(runs, means), last.budget))
             if is_final:
                 raise Plateau(_SETTLED.format(_course(runs, means)))
@@ -159,9 +162,10 @@ _UNSETTLED = (
 
 
 def _course(runs: Sequence[Run], errors: Sequence[float]) -> str:
-    budgets = "{:,}, {:,} and {:,}".format(*(each.budget for each in runs[-3:]))
-    return "its error is {:.3g}, {:.3g} and {:.3g} with budgets of {} iterations".format(
-        *errors, budgets
+    first, second, third = (each.budget for each in runs[-3:])
+    return (
+        f"its error is {errors[0]:.3g}, {errors[1]:.3g} and {errors[2]:.3g} with budgets of "
+        f"{first:,}, {second:,} and {third:,} iterations"
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 #: Errors head for zero if their extrapolated floor is below this share of the last one.
@@ -9,8 +10,8 @@ _VANISHING = 0.7
 #: A floor above the first share is worth a longer run, and one above the second may be a fault.
 #: The slowest right rate, 1 / log k, has a share that falls towards a half.
 _SUSPECT, _PLAIN = 0.25, 0.6
-#: A floor that keeps this much of its height is steady. That of 1 / log k keeps less.
-_STEADY = 0.9
+#: A floor is steady if it changes by a factor in this range. That of 1 / log k falls faster.
+_STEADY = (0.9, 2.0)
 #: With four times the budget, steps like 1 / k shrink to a quarter, and a cycle's do not shrink.
 #: In between, a method travels ever farther with ever shorter steps.
 _RESTLESS = (1 / 3, 0.8)
@@ -49,8 +50,12 @@ def has_rising_floor(errors: Sequence[float]) -> bool:
 
 
 def has_steady_floor(errors: Sequence[float]) -> bool:
-    """Whether most of the error is a floor, which the run before already showed at that height."""
-    return floor(errors) > max(_PLAIN * errors[-1], _STEADY * floor(errors[:-1]))
+    """Whether most of the error is a floor, which the two runs before showed at that height."""
+    if len(errors) < 5:
+        return False
+    floors = floor(errors[:-2]), floor(errors[:-1]), floor(errors)
+    is_steady = all(_STEADY[0] * old < new < _STEADY[1] * old for old, new in pairwise(floors))
+    return is_steady and floors[-1] > _PLAIN * errors[-1]
 
 
 def is_unsettled(runs: Sequence[Run]) -> bool:

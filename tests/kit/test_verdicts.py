@@ -66,7 +66,7 @@ def test_a_slow_method_passes_with_the_bias_that_would_have_shown(error):
         Scripted(),
         Scripted(turn=lambda k: 1),
         Scripted(turn=lambda k: 5 / k),
-        Scripted(lambda k: 0.01 + 0.06 / k**0.5),
+        Scripted(lambda k: 0.01 + 0.06 / k**0.4),
     ],
     ids=["at rest", "in a cycle", "with steps like 1 / k", "a floor under a decline"],
 )
@@ -78,7 +78,15 @@ def test_a_plateau_fails_after_a_longer_look(method):
 RESTLESS = Scripted(turn=lambda k: k**-0.5)
 
 
-@pytest.mark.parametrize("method", [RESTLESS, Scripted(lambda k: 0.1 * math.exp(-1e-6 * k))])
+@pytest.mark.parametrize(
+    "method",
+    [
+        RESTLESS,
+        Scripted(lambda k: 0.1 * math.exp(-1e-6 * k)),
+        Scripted(lambda k: min(1, 200 / k**2 + 0.1 / k**0.1)),
+    ],
+    ids=["restless", "drifting", "at a bend"],
+)
 def test_a_method_that_has_not_come_to_rest_is_inconclusive(method):
     with pytest.warns(InconclusiveWarning, match="Raise iterations to 1,024"):
         assert judge(method).status == "inconclusive"
