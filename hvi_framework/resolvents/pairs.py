@@ -147,7 +147,7 @@ class Intersection(LinearSet):
 
 def _lowest_of_both(first: Resolvent, second: Resolvent, direction: Array) -> Array | None:
     both = _intersection(first, second, np.shape(direction)) if first.is_set else None
-    return both and both.linear_minimizer(direction)
+    return None if both is None else both.linear_minimizer(direction)
 
 
 def _both(first: Resolvent, second: Resolvent, shape: Shape) -> PolyhedralTerms | None:

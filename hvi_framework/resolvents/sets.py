@@ -88,7 +88,6 @@ class Box(ConvexSet):
         corner = np.where(direction > 0, self.upper, np.where(direction < 0, self.lower, 0.0))
         return float(np.vdot(direction, corner))
 
-    @fresh
     def linear_minimizer(self, direction: Array) -> Array | None:
         return np.where(point(direction) < 0, self.upper, self.lower) if self.is_bounded else None
 

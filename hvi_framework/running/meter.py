@@ -111,8 +111,8 @@ class Meter:
 
         def level(inclusion: Inclusion, name: str, counter: str) -> Inclusion:
             count = self._charger(counter, epochs.get(counter, 0.0))
-            kind = _MeteredFresh if is_fresh(inclusion.operator.__call__) else _MeteredOperator
-            kind = _MeteredSum if counter in sizes else kind
+            plain = _MeteredFresh if is_fresh(inclusion.operator.__call__) else _MeteredOperator
+            kind: Callable[..., Operator] = _MeteredSum if counter in sizes else plain
             return Inclusion(
                 kind(inclusion.operator, count, chargers[1], f"The {name} operator"),
                 tuple(_metered(resolvent, *chargers) for resolvent in inclusion.resolvents),

@@ -30,6 +30,10 @@ _SMOOTH_OBJECTIVES = (*MONOTONE, upper_objective, objectives, smooth_upper, hvi.
 _ROUNDING = 4 * float(np.finfo(float).eps)
 #: The default accuracy of CG-BiO's start, against ``L R²``. The answer's bias is about its root.
 _START_ACCURACY = 1e-10
+_LOOSE_START = (
+    "The start may be {:.1e} above the least lower objective, and so may the answer. "
+    "Raise start_iterations."
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -67,7 +71,7 @@ class CgBio(RegularizedMethod):
     bibtex = references.JIANG_ABOLFAZLI_MOKHTARI_HAMEDANI
 
     def _listing(self, problem: hvi.Problem, levels: Levels) -> Iterator[hvi.Iterate]:
-        region, x, remark = _region(levels), levels.start, {}
+        region, x, remark = _region(levels), levels.start, dict[str, str]()
         size, proven = _lower_step(self.step, problem, levels)
         tolerance = self.tolerance or _START_ACCURACY * levels.lower_scale * levels.reach**2
         for step in islice(_accelerated(levels, size, restart=True), self.start_iterations):
@@ -88,12 +92,6 @@ class CgBio(RegularizedMethod):
             diameter = max(diameter, hvi.toolkit.norm(move))
             facts = theorems.Conditional(past, level, k, self.offset, diameter)
             yield hvi.Iterate(x, record={"step": gamma}, attributes=remark, state=facts)
-
-
-_LOOSE_START = (
-    "The start may be {:.1e} above the least lower objective, and so may the answer. "
-    "Raise start_iterations."
-)
 
 
 @attrs.frozen(kw_only=True)

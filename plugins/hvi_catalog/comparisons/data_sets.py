@@ -56,11 +56,12 @@ def fit(
         raise hvi.toolkit.unknown("upper", upper, _UPPER)
     (matrix, labels), (seen, unseen) = data, _split(data[1].size, upper, counts, seed)
     training = loss(matrix[seen], labels[seen])
-    terms: list[Any] = {
+    penalties: dict[str, list[Any]] = {
         "norm": [hvi.Identity()],
         "l1": [hvi.L1()],
         "elastic-net": [_RIDGE * hvi.Identity(), hvi.L1()],
-    }.get(upper) or [loss(matrix[unseen], labels[unseen])]
+    }
+    terms = penalties.get(upper) or [loss(matrix[unseen], labels[unseen])]
     metrics = {
         "lower_objective": partial(total_value, [training]),
         "upper_objective": partial(total_value, terms),

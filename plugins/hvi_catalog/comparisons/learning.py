@@ -130,8 +130,9 @@ def _minimiser(loss: hvi.Logistic) -> Array:
     x: Array = np.zeros(loss.matrix.shape[1])
     norm = hvi.toolkit.norm
     while True:
-        slope = loss(x)
-        move = np.asarray(np.linalg.solve(loss.jacobian(x) @ np.eye(x.size), slope), np.float64)
+        slope, hessian = loss(x), loss.jacobian(x)
+        assert hessian is not None
+        move = np.asarray(np.linalg.solve(hessian @ np.eye(x.size), slope), np.float64)
         if norm(move) <= 1e-9 * hvi.toolkit.magnitude(x):  # the next would be its square
             return np.asarray(x - move)
         while norm(loss(x - move)) > norm(slope):
