@@ -83,7 +83,7 @@ RESTLESS = Scripted(turn=lambda k: k**-0.5)
     [
         RESTLESS,
         Scripted(lambda k: 0.1 * math.exp(-1e-6 * k)),
-        Scripted(lambda k: min(1, 200 / k**2 + 0.1 / k**0.1)),
+        Scripted(lambda k: min(1, 20 / k**2 + 0.1 / k**0.1)),
     ],
     ids=["restless", "drifting", "at a bend"],
 )
