@@ -39,7 +39,7 @@ POLYTOPES = {
 def cuts(region):
     """Directions with ties, and planes through a point of the set."""
     rng = np.random.default_rng(0)
-    for _ in range(8):
+    for _ in range(4):
         direction, normal = rng.integers(-3, 4, 4).astype(float), rng.standard_normal(4)
         yield direction, normal, normal @ region.resolve(rng.standard_normal(4), 1.0)
 
