@@ -92,7 +92,8 @@ def test_a_method_that_has_not_come_to_rest_is_inconclusive(method):
         assert judge(method).status == "inconclusive"
 
 
-def test_the_command_and_the_pytest_helper_report_a_doubt(plug, capsys):
+def test_the_command_and_the_pytest_helper_report_a_doubt(plug, capsys, monkeypatch):
+    monkeypatch.setattr("hvi_framework.testing.trials._KINDS", [])  # it would refuse them all
     plug(
         "mine", hvi_methods={"restless": lambda: RESTLESS}, hvi_problems={"origin": lambda: ORIGIN}
     )
