@@ -10,6 +10,7 @@ from hvi_framework.plots.runs import runs
 from hvi_framework.study import run
 from hvi_framework.study.collecting import FAULTS
 from hvi_framework.study.forms import as_text
+from hvi_framework.study.report import caveats
 from hvi_framework.toolkit import exit_code
 
 study_app = typer.Typer(help="Compare methods on problems.", no_args_is_help=True)
@@ -47,6 +48,11 @@ def run_command(
     cells, status = runs(results), results.attrs["status"]
     counts = ", ".join(f"{n:,} {name}" for name, n in Counter(c.status for c in cells).items())
     typer.echo(f"{len(cells):,} cells ({results.attrs['cells_reused']:,} reused): {counts}")
+    for kind in ("reference", "tuning"):
+        if count := results.attrs.get(f"{kind}_cells"):
+            typer.echo(f"{count:,} {kind} cells ({results.attrs[f'{kind}_cells_reused']:,} reused)")
+    for caveat in caveats(cells)[:10]:
+        typer.echo(as_text(f"Warning: {caveat}", "A warning"), err=True)
     if changed := results.attrs["changed_code"]:
         typer.echo(as_text(f"Stored cells were not reused after changes to: {changed}", "A name"))
     for cell in [cell for cell in cells if cell.status in FAULTS][:10]:

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _FEW = 8
 #: The axis ends so far above the largest start.
 _GROWTH = 1e6
+_FLOOR: dict[str, Any] = {"color": "#999999", "lw": 3, "clip_on": False, "zorder": 1}
 #: The metrics that fall to zero as a run converges.
 ERRORS = (
     "error",
@@ -46,8 +47,8 @@ def convergence(
     """The size of a metric against a cost: the median over the seeds, in a band of their range.
 
     Where ``METRIC_last`` is recorded too, it is drawn dashed. A logarithmic axis ends above
-    rounding errors, and above what converged runs gain beyond their ``tol``. A curve that ends
-    beneath it has a marker on the edge.
+    rounding errors, and above what converged runs gain beyond their ``tol``. It also ends at the
+    accuracy of a study's reference. A curve that ends beneath it has a marker on the edge.
 
     Examples
     --------
@@ -71,7 +72,15 @@ def convergence(
     if has_last:
         axes.plot([], [], "k--", lw=0.8, label="last iterate")
     set_scales(axes)
-    if axes.get_yscale() == "log" and (limits := _telling_range(found, metric)):
+    limits = _telling_range(found, metric) if axes.get_yscale() == "log" else None
+    floor = max((run.floor(metric) for run in found), default=0)
+    if floor and any((points[:, 1] < floor).any() for points, _ in drawn):
+        low, high = limits or (0, 1.2 * max(points[:, 1].max(initial=0) for points, _ in drawn))
+        axes.set_yscale("log")
+        limits = max(low, floor), max(high, 100 * floor)
+        if low <= floor:
+            axes.axhline(floor, **_FLOOR, label="accuracy of the reference")
+    if limits:
         bottom = axes.set_ylim(limits)[0]
         set_log_ticks(axes.yaxis, *limits)
         for points, look in drawn:
@@ -140,7 +149,7 @@ def _draw(
     """Draw the median of a group and return its points. An ``aside`` stays out of the legend."""
     curves = [run.curve(metric, cost) for run in group]
     curves = [(x[np.isfinite(y)], y[np.isfinite(y)]) for x, y in curves if np.isfinite(y).any()]
-    if not curves:
+    if not any(costs.any() for costs, _ in curves):  # a method may not spend this cost at all
         return np.empty((0, 2))
     costs, low, middle, high = band(curves)
     keep(axes, f"{name}, {aside}" if aside else name, costs, middle, low, high)

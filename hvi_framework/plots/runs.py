@@ -19,7 +19,8 @@ class Run:
     """One run in a dataset.
 
     ``variant`` is its method's label with the swept values, and ``rank`` the place of that among
-    the dataset's variants, which is the same for every problem.
+    the dataset's variants, which is the same for every problem. ``method_rank`` is the place of
+    its method's label, which the variants of a sweep share.
     """
 
     problem: str
@@ -27,12 +28,18 @@ class Run:
     seed: int
     status: str
     rank: int
+    method_rank: int
     _arrays: Mapping[str, Any]
     _index: tuple[int, ...]
 
     def fact(self, name: str) -> Any:
         """A variable or an attribute at this run, or None if the dataset has none."""
         return self._arrays[name][self._index] if name in self._arrays else None
+
+    def floor(self, metric: str) -> float:
+        """The size beneath which a metric shows the error of the reference; 0 if there is none."""
+        floor = self.fact(f"{metric.removesuffix('_last')}_floor")
+        return float(floor) if isinstance(floor, float) and floor > 0 else 0.0
 
     def curve(self, metric: str, cost: str = "iteration") -> tuple[Array, Array]:
         """The costs and values at which the metric was recorded; both may be empty."""
@@ -69,12 +76,16 @@ def runs(dataset: "xr.Dataset") -> list[Run]:
         arrays[str(name)] = variable.set_dims(grid | inner).values
     found: dict[tuple[Any, ...], Run] = {}
     ranks: dict[str, int] = {}
+    methods: dict[str, int] = {}
     for index in np.ndindex(*grid.values()):
         problem, variant, status = (str(arrays[n][index]) for n in ("problem", "variant", "status"))
         key = problem, variant, int(arrays["seed"][index])
         rank = ranks.setdefault(variant, len(ranks)) if variant else 0
+        method = methods.setdefault(
+            str(arrays.get("solver", arrays["variant"])[index]), len(methods)
+        )
         if status != "absent" and key not in found:
-            found[key] = Run(*key, status, rank, arrays, index)
+            found[key] = Run(*key, status, rank, method, arrays, index)
     return list(found.values())
 
 

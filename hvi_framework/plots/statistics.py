@@ -40,7 +40,12 @@ def _resampled(costs: Array, own: Array, sizes: Array) -> Array:
 
 
 def cost_to_reach(run: Run, metric: str, target: float, cost: str) -> float:
-    """The first recorded cost from which the metric stays within the target, or infinity."""
+    """The first recorded cost from which the metric stays within the target, or infinity.
+
+    No run is known to reach a target that its reference cannot resolve.
+    """
+    if target < run.floor(metric):
+        return math.inf
     costs, values = run.curve(metric, cost)
     above = np.flatnonzero(np.abs(values) > target)
     first = above[-1] + 1 if above.size else 0
@@ -55,7 +60,7 @@ def fitted_rate(run: Run, metric: str, cost: str) -> float:
     costs, values = run.curve(metric, cost)
     values = np.abs(values)
     usable = (costs > 0) & np.isfinite(values)
-    usable &= values > ROUNDING * values[usable].max(initial=0)
+    usable &= values > max(run.floor(metric), ROUNDING * values[usable].max(initial=0))
     usable &= costs >= costs[usable].max(initial=0) / 10
     x, y = np.log(costs[usable]), np.log(values[usable])
     if np.unique(x).size < 5 or np.ptp(x) < math.log(3):
@@ -75,8 +80,9 @@ def typical_rate(rates: Sequence[float]) -> float:
 
 
 def final(group: Sequence[Run], metric: str) -> float:
-    """The median of the runs' last recorded values."""
-    return median([abs(value) for run in group for value in run.curve(metric)[1][-1:]])
+    """The median of the runs' last recorded values, none of them beneath its floor."""
+    lasts = ((run, value) for run in group for value in run.curve(metric)[1][-1:])
+    return median([max(abs(value), run.floor(metric)) for run, value in lasts])
 
 
 def median(values: Sequence[float]) -> float:

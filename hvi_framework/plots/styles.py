@@ -34,9 +34,13 @@ def spoken(name: str) -> str:
     return plain({"iteration": "iterations"}.get(name, name).replace("_", " "))
 
 
-def style(index: int) -> dict[str, Any]:
-    """The look of the line with this number. Markers are filled and hollow in turn."""
-    color, (turn, shape) = _COLORS[index % len(_COLORS)], divmod(index, len(_MARKERS))
+def style(index: int, hue: int | None = None) -> dict[str, Any]:
+    """The look of the line with this number, in its own colour or in that of the number ``hue``.
+
+    Markers are filled and hollow in turn.
+    """
+    color = _COLORS[(index if hue is None else hue) % len(_COLORS)]
+    turn, shape = divmod(index, len(_MARKERS))
     return {
         "color": color,
         "ls": _DASHES[index % len(_DASHES)],
@@ -61,12 +65,15 @@ def mark(axes: "Axes", x: Any, y: Any, look: Mapping[str, Any], **more: Any) -> 
 
 
 def styled(found: Sequence[Run]) -> Iterator[tuple[list[Run], str, dict[str, Any]]]:
-    """The runs of each problem and variant, with their name and the look of their line."""
+    """The runs of each problem and variant, with their name and the look of their line.
+
+    The lines of one method share a colour.
+    """
     groups = grouped(found)
     several = len({problem for problem, _ in groups}) > 1
     for index, ((problem, variant), group) in enumerate(groups.items()):
         name = f"{problem}: {variant}" if several else variant
-        yield group, name, style(index if several else group[0].rank)
+        yield group, name, style(index if several else group[0].rank, group[0].method_rank)
 
 
 def power_of_ten(value: float, position: object = None) -> str:

@@ -48,16 +48,16 @@ def profile(
     for run in found:
         if (row := rows.get((run.problem, run.seed))) is not None:
             costs[row, columns[run.variant]] = cost_to_reach(run, metric, target, cost)
-    costs = np.maximum(costs, 1e-6 if cost == "seconds" else 1)
+    costs = np.maximum(costs, 1e-6 if cost.endswith(("seconds", "epochs")) else 1)
     ratios = np.full_like(costs, np.inf)
     np.divide(costs, costs.min(axis=1, keepdims=True), out=ratios, where=np.isfinite(costs))
 
     end = 2 * ratios[np.isfinite(ratios)].max(initial=2)
-    ranks = {run.variant: run.rank for run in found}
-    for (variant, rank), own in zip(ranks.items(), np.sort(ratios, axis=0).T, strict=True):
+    ranks = {run.variant: (run.rank, run.method_rank) for run in found}
+    for (variant, (rank, hue)), own in zip(ranks.items(), np.sort(ratios, axis=0).T, strict=True):
         factors = np.concatenate([[1], own[np.isfinite(own)], [end]])
         shares = np.searchsorted(own, factors, side="right") / max(1, len(rows))
-        look = style(rank)
+        look = style(rank, hue)
         look["markevery"] = []  # steps have too few corners to carry markers
         axes.step(factors, shares, where="post", label=plain(variant), **look)
         marked = end ** ((np.arange(3) + stagger(rank)) / 3)

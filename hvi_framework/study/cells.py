@@ -20,10 +20,13 @@ from hvi_framework.problem import Problem
 from hvi_framework.running.history import History
 from hvi_framework.running.loop import Snapshot
 from hvi_framework.solve import solve
+from hvi_framework.study.gaps import Answer
 from hvi_framework.study.settings import Budget
 
 LAST = "_last"
 _UNLIMITED = 10**12
+#: Parts of a call add up with rounding errors, which must not buy another iteration.
+_NEARLY = 1 - 1e-9
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +37,7 @@ class Job:
     one that only a problem provides; or a pickled None for the default ones.
     ``packages`` holds the digests of the source that the worker must have, and ``uses`` the
     modules and the classes, as ``module:Class``, that the method and the metrics refer to.
+    ``answer`` is that of the problem's reference.
     """
 
     method: bytes
@@ -43,6 +47,7 @@ class Job:
     theorems: bool
     packages: Mapping[str, str]
     uses: frozenset[str]
+    answer: Answer | None = None
 
 
 @attrs.frozen(eq=False)
@@ -92,18 +97,22 @@ def _solve(instance: bytes, job: Job) -> Record:
     problem, method, budget = pickle.loads(instance), pickle.loads(job.method), job.budget
     if reason := objection(method, problem):
         return Record.without_result("not_applicable", f"It cannot solve this problem: {reason}.")
+    if job.answer:
+        problem = job.answer.given_to(problem)
     wanted = pickle.loads(job.metrics)
     measures = _measures(problem, wanted or {})
     on_last = {name: measures.pop(name) for name in list(measures) if name.endswith(LAST)}
     measures.pop("lower_residual", None)  # `solve` reads more into a problem's own
     if problem.x0.size == 2:
         measures |= {"x_0": lambda x: x.flat[0], "x_1": lambda x: x.flat[1]}
-    watcher = _Watcher(budget, on_last)
+    iterations = _iterations(method, problem, budget)
+    is_endless = iterations == _UNLIMITED and not (budget.max_seconds or budget.max_cpu_seconds)
+    watcher = _Watcher(budget, on_last, method.default_iterations if is_endless else np.inf)
     result = solve(
         attrs.evolve(problem, metrics={**problem.metrics, **measures}),
         method,
         tol=budget.tol,
-        max_iterations=_iterations(method, problem, budget),
+        max_iterations=iterations,
         max_seconds=budget.max_seconds,
         seed=job.seed,
         callback=watcher if watcher.is_needed else None,
@@ -121,6 +130,8 @@ def _solve(instance: bytes, job: Job) -> Record:
     variables |= watcher.columns(result["iteration"].values)
     attributes = {name: _plain(value) for name, value in result.attrs.items()}
     attributes["method_seed"] = attributes.pop("seed")
+    if job.answer:
+        attributes |= job.answer.floors(problem)
     return Record(attributes, variables)
 
 
@@ -128,7 +139,7 @@ def _iterations(method: Method, problem: Problem, budget: Budget) -> int | None:
     """The budget of iterations. Another budget lifts the default one, if the method allows."""
     import cloudpickle
 
-    if budget.max_iterations or not (budget.max_operator_calls or budget.max_seconds):
+    if budget.max_iterations or not (budget.limits or budget.max_seconds):
         return budget.max_iterations
     usual, endless = (
         cloudpickle.dumps(method.prepare(problem, tol=budget.tol, max_iterations=count))
@@ -159,23 +170,39 @@ def _plain(value: Any) -> Any:
 
 
 class _Watcher:
-    """The callback of a cell. It keeps the budget of calls, and measures the last iterate."""
+    """The callback of a cell. It keeps the budget's limits, and measures the last iterate.
 
-    def __init__(self, budget: Budget, on_last: Mapping[str, Measure]) -> None:
-        self._calls = budget.max_operator_calls or np.inf
+    It also ends a run that spends none of the limited costs for ``patience`` iterations.
+    """
+
+    def __init__(self, budget: Budget, on_last: Mapping[str, Measure], patience: float) -> None:
+        self._limits, self._patience = budget.limits, patience
         self._history = History(on_last, "geometric", None)
         self._newest: Snapshot | None = None
-        self.is_needed = bool(budget.max_operator_calls or on_last)
+        self._spent, self._spent_at = [0.0] * len(self._limits), 0
+        self.is_needed = bool(self._limits or on_last)
 
     def __call__(self, snapshot: Snapshot) -> None:
         self._newest = snapshot
         if self._history.is_due(snapshot.iteration):
             self._history.record(snapshot.iteration, Iterate(snapshot.x_last), {})
-        if snapshot.operator_calls >= self._calls:
-            raise BudgetSpent(
-                f"No convergence in {self._calls:,} operator calls. "
-                "Raise max_operator_calls or tol."
+        spent = [getattr(snapshot, cost) for cost in self._limits]
+        for amount, (cost, limit) in zip(spent, self._limits.items(), strict=True):
+            if amount >= limit * _NEARLY:
+                raise BudgetSpent(
+                    f"No convergence in {limit:,.12g} {cost.replace('_', ' ')}. "
+                    f"Raise max_{cost} or tol."
+                )
+        if spent != self._spent:
+            self._spent, self._spent_at = spent, snapshot.iteration
+        elif snapshot.iteration - self._spent_at >= self._patience:
+            keys = " or ".join(f"max_{cost}" for cost in self._limits)
+            reason = (
+                f"The method spent nothing of {keys} in {self._patience:,} iterations, so it was "
+                "stopped. Give max_iterations, or a budget that it spends."
             )
+            warnings.warn(reason, stacklevel=1)
+            raise BudgetSpent(reason)
 
     def columns(self, iterations: Any) -> dict[str, Any]:
         """What was measured, at the iterations of the result."""

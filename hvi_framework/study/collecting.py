@@ -103,7 +103,7 @@ def _grid(study: Study, cells: Sequence[Cell]) -> tuple[dict[str, Any], list[tup
 
 
 def _facts(cell: Cell, record: Record) -> dict[str, Any]:
-    facts = {"variant": cell.variant.title, "warnings": ""}
+    facts = {"variant": cell.variant.title, "warnings": "", **cell.facts}
     facts |= {name: value for name, value in record.attributes.items() if name not in _OWN}
     if "x" in record.variables:
         facts["shape"] = json.dumps(record.variables["x"][1].shape)

@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from hvi_framework import registry
 from hvi_framework.arrays import as_array
 from hvi_framework.choosing import build_method
 from hvi_framework.errors import InputError, unknown
+from hvi_framework.files.documents import located
 from hvi_framework.files.problems import read_problem
 from hvi_framework.method import Method
 from hvi_framework.problem import Problem, starting
@@ -24,6 +26,7 @@ from hvi_framework.study.forms import (
     coordinate,
     labelled,
 )
+from hvi_framework.study.grids import Grid, Point, read_grid
 from hvi_framework.study.settings import Budget
 
 _KEYS = ("name", "label", "sweep", "budget", "quick")
@@ -31,7 +34,10 @@ _KEYS = ("name", "label", "sweep", "budget", "quick")
 
 @attrs.frozen(eq=False)
 class Family:
-    """A problem of a study: one instance and one start for each seed."""
+    """A problem of a study: one instance and one start for each seed.
+
+    ``reference`` is the method that computes its answer, if any.
+    """
 
     label: str
     source: Any
@@ -39,16 +45,20 @@ class Family:
     x0: Any
     random_start: Any
     budget: Mapping[str, Any]
+    reference: "Variant | None"
 
     def build(self, seed: int) -> Problem:
-        """The instance of this seed, with its start settled."""
-        problem, start = starting(self._instance(seed), self.x0)
+        """The instance of this seed, with the start that it has before any random one."""
+        return starting(self._instance(seed), self.x0)[0]
+
+    def started(self, problem: Problem, seed: int) -> Problem:
+        """That instance with its random start, if it is to have one."""
         if self.random_start is None:
             return problem
         try:
             low, high = self.random_start
             # The second entry keeps this stream apart from the one that made the instance.
-            start = np.random.default_rng([seed, 1]).uniform(low, high, start.shape)
+            start = np.random.default_rng([seed, 1]).uniform(low, high, problem.shape)
         except (TypeError, ValueError, OverflowError):
             raise InputError(
                 "random_start must be [low, high], each a finite number or an array like x0."
@@ -72,6 +82,7 @@ class Variant:
     """A method of a study, with one value for each swept option.
 
     ``name`` is the registered name, and ``problems`` the labels that it is confined to, if any.
+    ``build`` gives it with further options, such as those of a point of its ``grid``.
     """
 
     label: str
@@ -80,6 +91,8 @@ class Variant:
     method: Method
     budget: Mapping[str, Any]
     problems: tuple[str, ...]
+    grid: Grid
+    build: Callable[[Point], Method]
 
     @property
     def title(self) -> str:
@@ -89,7 +102,7 @@ class Variant:
 
 def families(entry: Any, folder: Path, quick: bool) -> list[Family]:
     """The problems that one entry stands for: one, or one for each point of its sweep."""
-    table, given = _table(entry, "parameters", ("x0", "random_start"), quick)
+    table, given = _table(entry, "parameters", ("x0", "random_start", "reference"), quick)
     source, points = table["name"], combinations(table.get("sweep", {}), given)
     if isinstance(source, os.PathLike) or (
         isinstance(source, str) and source not in registry.problems() and Path(source).suffix
@@ -102,6 +115,7 @@ def families(entry: Any, folder: Path, quick: bool) -> list[Family]:
     name = source.name if isinstance(source, Problem) else str(coordinate(source))
     label = _label(table, name)
     x0 = as_array(table["x0"], "x0") if "x0" in table else None
+    reference = _reference(table["reference"], quick) if "reference" in table else None
     return [
         Family(
             labelled(label, point),
@@ -110,22 +124,41 @@ def families(entry: Any, folder: Path, quick: bool) -> list[Family]:
             x0,
             table.get("random_start"),
             table.get("budget", {}),
+            reference,
         )
         for point in points
     ]
 
 
+def _reference(entry: Any, quick: bool) -> Variant:
+    with located("reference"):
+        if isinstance(entry, Mapping):
+            as_table(entry, "reference", ("name", "options", "budget"))
+        elif not (isinstance(entry, str | Method) or callable(entry)):
+            raise InputError(f'Name a method, as in reference = "auto", not {entry!r}.')
+        return variants(entry, [], quick)[0]
+
+
 def variants(entry: Any, problems: list[str], quick: bool) -> list[Variant]:
     """The methods that one entry stands for: one for each point of its sweep."""
-    table, given = _table(entry, "options", ("problems",), quick)
+    table, given = _table(entry, "options", ("problems", "tune"), quick)
     source = table["name"]
     confined = as_names(table.get("problems", []), "problems", problems)
     found = []
     for point in combinations(table.get("sweep", {}), given):
-        name, method = _method(source, given | point)
-        label = _label(table, name)
-        found.append(Variant(label, point, name, method, table.get("budget", {}), confined))
+        grid = read_grid(table.get("tune", {}), given | point)
+        build = partial(_with_options, source, given | point)
+        first, *others = (grid.listed(each) for each in grid.points())
+        name, method = _method(source, given | point | first)
+        for options in others:
+            build(options)  # which refuses a bad value
+        label, budget = _label(table, name), table.get("budget", {})
+        found.append(Variant(label, point, name, method, budget, confined, grid, build))
     return found
+
+
+def _with_options(source: Any, options: dict[str, Any], more: Point) -> Method:
+    return _method(source, {**options, **more})[1]
 
 
 def _label(table: Mapping[str, Any], name: str) -> str:
@@ -167,8 +200,9 @@ def _table(
     smaller = as_table(table.get("quick", {}), "quick")
     if not quick:
         return table, given
-    sweep = as_table(table.get("sweep", {}), "sweep")
-    table["sweep"] = {key: smaller.pop(key, values) for key, values in sweep.items()}
+    for kind in table.keys() & {"sweep", "tune"}:
+        lists = as_table(table[kind], kind)
+        table[kind] = {key: smaller.pop(key, values) for key, values in lists.items()}
     return table, given | smaller
 
 

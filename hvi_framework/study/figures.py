@@ -10,7 +10,7 @@ from hvi_framework import plots
 from hvi_framework.plots.curves import ERRORS
 from hvi_framework.plots.journal import COLUMN, HEIGHT, PAGE, panels, text_width
 from hvi_framework.plots.runs import Run, grouped, histories, runs
-from hvi_framework.plots.statistics import fitted_rate, typical_rate
+from hvi_framework.plots.statistics import cost_to_reach, fitted_rate, typical_rate
 from hvi_framework.plots.styles import plain
 from hvi_framework.study.reading import Study
 
@@ -34,9 +34,18 @@ def accuracy_metric(results: "xr.Dataset", study: Study) -> str:
     return next((n for n in (study.report.accuracy, "error") if n in recorded), "lower_residual")
 
 
+def shown_metrics(results: "xr.Dataset", study: Study) -> list[str]:
+    """The metrics of one problem that the report draws and sums up, with the ranking one first."""
+    listed = ERRORS if study.metrics is None else study.metrics
+    names = dict.fromkeys([accuracy_metric(results, study), *study.referred, *listed])
+    recorded = histories(results)
+    return [name for name in names if name in recorded]
+
+
 def _costs(results: "xr.Dataset", study: Study) -> list[str]:
-    recorded = ["iteration", *histories(results)]
-    return [cost for cost in study.report.costs if cost in recorded] or ["iteration"]
+    """Those of the report's costs of which any run has spent something."""
+    spent = [c for c in study.report.costs if c in results.variables and (results[c] > 0).any()]
+    return spent or ["iteration"]
 
 
 def study_figures(results: "xr.Dataset", study: Study) -> Iterator[Drawn]:
@@ -49,24 +58,29 @@ def study_figures(results: "xr.Dataset", study: Study) -> Iterator[Drawn]:
         metrics = (accuracy_metric(results.sel(problem=p), study) for p in results.problem.values)
         costs = [cost for cost in _costs(results, study) if cost != "iteration"] or ["iteration"]
         for metric in dict.fromkeys(name for name in metrics if name in histories(results)):
+            targets = [
+                target
+                for target in report.targets
+                if any(cost_to_reach(run, metric, target, "iteration") < math.inf for run in found)
+            ]
             draws = [
                 partial(plots.profile, results, metric=metric, target=target, cost=cost)
                 for cost in costs
-                for target in report.targets
+                for target in targets
             ]
             caption = (
                 f"Performance profiles, over the instances that record {metric}. "
                 "A method has missed those on which it did not run."
             )
-            yield from _paged(f"profiles-{metric}", caption, draws, len(report.targets))
+            yield from _paged(f"profiles-{metric}", caption, draws, len(targets))
 
 
 def problem_figures(results: "xr.Dataset", study: Study) -> Iterator[Drawn]:
     """The figures of a study's results on one problem."""
     report, recorded, found = study.report, histories(results), runs(results)
     accuracy, costs = accuracy_metric(results, study), _costs(results, study)
-    wanted = [*(ERRORS if study.metrics is None else study.metrics), *report.curves]
-    metrics = [name for name in dict.fromkeys([accuracy, *wanted]) if name in recorded]
+    curves = [name for name in report.curves if name in recorded]
+    metrics = dict.fromkeys([*shown_metrics(results, study), *curves])
     if "convergence" in report.figures:
         for metric in metrics:
             # The last iterate has its own figure: it may fall so far as to flatten the averages.
@@ -77,12 +91,13 @@ def problem_figures(results: "xr.Dataset", study: Study) -> Iterator[Drawn]:
             yield metric, caption, panels(draws)
     few = results.isel(seed=slice(_SEEDS))
     which = f" for the first {_SEEDS} seeds." if len(study.seeds) > _SEEDS else "."
-    declared = [name for name in recorded if f"{name}_theorem" in recorded]
+    early = histories(few)
+    declared = [name for name in early if f"{name}_theorem" in early]
     if "bounds" in report.figures and declared:
         draws = [partial(plots.bounds, few, name=name) for name in declared]
         caption = f"Each run under the bounds that its method declares{which}"
         yield from _paged("bounds", caption, draws, 3)
-    if "trajectories" in report.figures and "x_0" in recorded:
+    if "trajectories" in report.figures and "x_0" in early:
         draws = [partial(plots.trajectories, few)]
         yield "trajectories", f"The path of x from a ring to a star{which}", panels(draws)
     if "images" in report.figures and (pictures := _pictures(results, found)):

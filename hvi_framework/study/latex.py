@@ -1,14 +1,16 @@
-"""The time-to-accuracy tables as LaTeX, and the methods' references as BibTeX."""
+"""The tables of a report as LaTeX, and the methods' references as BibTeX."""
 
+import itertools
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import attrs
 
 from hvi_framework.study.entries import Variant
+from hvi_framework.study.summaries import Summary, Tuned
 from hvi_framework.study.tables import Row, Table, shown
 
 _SIGNS = (
@@ -36,6 +38,10 @@ _TARGETS, _LINES = 3, 48
 #: So many letters fit in a line of the columns of text.
 _LETTERS = 16
 _PLACES = r"@{}p{88pt}p{64pt}"
+#: So many columns of a median over its range fit beside the methods.
+_METRICS = 3
+
+T = TypeVar("T")
 
 
 def escaped(text: str) -> str:
@@ -81,15 +87,47 @@ def as_latex(tables: Sequence[Table]) -> str:
         for table in tables
         for cost in range(len(table.report.costs))
         for first in range(0, len(table.report.targets), _TARGETS)
-        for rows in _pages(table.rows)
+        for rows in _pages(table.rows, lambda row: _height(row.variant, row.statuses))
     )
 
 
-def _pages(rows: Sequence[Row]) -> Iterator[list[Row]]:
-    page: list[Row] = []
+def summaries_as_latex(summaries: Sequence[Summary]) -> str:
+    """A ``tabular`` for each problem, of the medians over their ranges, with the best in bold."""
+    return "\n".join(
+        _summary(summary, variants, summary.metrics[first : first + _METRICS])
+        for summary in summaries
+        for first in range(0, len(summary.metrics), _METRICS)
+        for variants in _pages(list(summary.rows), lambda variant: 1 + _height(variant))
+    )
+
+
+def tuned_as_latex(chosen: Sequence[Tuned]) -> str:
+    """A ``tabular`` of the tuned values for each problem."""
+
+    def texts(row: Tuned) -> tuple[str, ...]:
+        return row.method, row.option, row.text, row.edge
+
+    return "\n".join(
+        _framed(
+            f"{problem}: tuning",
+            r"@{}p{88pt}p{80pt}p{110pt}l@{}",
+            [_spanning(f"{problem}: tuned options", 4), _line("method", "option", "value", "edge")],
+            (_line(*map(_wrapping, texts(row))) for row in rows),
+        )
+        for problem, group in itertools.groupby(chosen, lambda row: row.problem)
+        for rows in _pages(list(group), lambda row: _height(*texts(row)))
+    )
+
+
+def _height(*texts: str) -> int:
+    return max(len(textwrap.wrap(text, _LETTERS)) for text in texts)
+
+
+def _pages(rows: Sequence[T], height: Callable[[T], int]) -> Iterator[list[T]]:
+    page: list[T] = []
     used = 0
     for row in rows:
-        lines = max(len(textwrap.wrap(text, _LETTERS)) for text in (row.variant, row.statuses))
+        lines = height(row)
         if page and used + lines > _LINES:
             yield page
             page, used = [], 0
@@ -98,34 +136,74 @@ def _pages(rows: Sequence[Row]) -> Iterator[list[Row]]:
     yield page
 
 
-def _tabular(table: Table, rows: Sequence[Row], cost: int, targets: Sequence[float]) -> str:
-    def line(*cells: str) -> str:
-        return " & ".join(cells) + r" \\"
+def _line(*cells: str) -> str:
+    # In a last column, \raggedright takes over the usual end of a line.
+    return " & ".join(cells) + (r" \tabularnewline" if r"\raggedright" in cells[-1] else r" \\")
 
-    def numbers(row: Row) -> Iterator[str]:
-        costs = (row.costs[target][cost] for target in targets)
-        texts = shown(row.final, ".1e"), shown(row.rate, "z.2f").replace("-", "−")
-        return map(escaped, (*texts, *(shown(c, ".1e" if c >= 1e6 else None) for c in costs)))
 
-    spent = table.header()[4 + cost]
-    title = _wrapping(f"{table.problem}: {table.metric}")
+def _spanning(title: str, columns: int) -> str:
+    """A line across a table, which takes no width and so stretches no column."""
+    width = 88 + 60 * (columns - 1)
+    box = rf"\makebox[0pt][l]{{\parbox[t]{{{width}pt}}{{{_wrapping(title)}\strut}}}}"
+    return rf"\multicolumn{{{columns}}}{{@{{}}l}}{{{box}}} \\"
+
+
+def _bold(text: str, is_best: bool) -> str:
+    # The series b is as wide as the usual one, unlike that of \textbf.
+    return rf"{{\fontseries{{b}}\selectfont {text}}}" if is_best else text
+
+
+def _framed(comment: str, columns: str, head: Iterable[str], body: Iterable[str]) -> str:
     lines = [
-        rf"% {escaped(table.problem)}: {spent}",
+        f"% {escaped(comment)}",
         r"\par\medskip\noindent{\footnotesize\setlength{\tabcolsep}{3pt}%",
-        rf"\begin{{tabular}}{{{_PLACES}{'r' * (2 + len(targets))}@{{}}}}",
-        r"\hline",
-        line(
-            rf"\multicolumn{{4}}{{@{{}}p{{210pt}}}}{{{title}}}",
-            rf"\multicolumn{{{len(targets)}}}{{r@{{}}}}{{{spent} to}}",
-        ),
-        line("method", "status", "final", "rate", *(f"{target:g}" for target in targets)),
-        r"\hline",
-        *(line(_wrapping(row.variant), _wrapping(row.statuses), *numbers(row)) for row in rows),
-        r"\hline",
+        rf"\begin{{tabular}}{{{columns}}}",
+        *(r"\hline", *head, r"\hline", *body, r"\hline"),
         r"\end{tabular}}",
         "",
     ]
     return "\n".join(lines)
+
+
+def _summary(summary: Summary, variants: Sequence[str], metrics: Sequence[str]) -> str:
+    body = []
+    for variant in variants:
+        spreads = [(name, summary.rows[variant].get(name)) for name in metrics]
+        medians = (
+            _bold(escaped(spread.middle if spread else "–"), summary.is_best(variant, name))
+            for name, spread in spreads
+        )
+        body.append(_line(_wrapping(variant), *medians))
+        if any(ranges := [spread.range if spread else "" for _, spread in spreads]):
+            body.append(_line("", *(rf"{{\scriptsize {escaped(text)}}}" for text in ranges)))
+    names = (_wrapping(name.replace("_", " ")) for name in metrics)
+    head = [_spanning(summary.problem, 1 + len(metrics)), _line("method", *names)]
+    return _framed(summary.problem, f"@{{}}p{{88pt}}{'p{79pt}' * len(metrics)}@{{}}", head, body)
+
+
+def _tabular(table: Table, rows: Sequence[Row], cost: int, targets: Sequence[float]) -> str:
+    def numbers(row: Row) -> Iterator[str]:
+        yield from map(
+            escaped, (shown(row.final, ".1e"), shown(row.rate, "z.2f").replace("-", "−"))
+        )
+        for target in targets:
+            spent = row.costs[target][cost]
+            text = escaped(shown(spent, ".1e" if spent >= 1e6 else None))
+            yield _bold(text, table.is_best(row, target, cost))
+
+    name = table.header()[4 + cost]
+    title = _wrapping(f"{table.problem}: {table.metric}")
+    head = [
+        _line(
+            rf"\multicolumn{{4}}{{@{{}}p{{210pt}}}}{{{title}}}",
+            rf"\multicolumn{{{len(targets)}}}{{r@{{}}}}{{{name} to}}",
+        ),
+        _line("method", "status", "final", "rate", *(f"{target:g}" for target in targets)),
+    ]
+    body = (_line(_wrapping(row.variant), _wrapping(row.statuses), *numbers(row)) for row in rows)
+    return _framed(
+        f"{table.problem}: {name}", f"{_PLACES}{'r' * (2 + len(targets))}@{{}}", head, body
+    )
 
 
 def as_bibtex(variants: Sequence[Variant]) -> str:

@@ -15,13 +15,16 @@ from hvi_framework.files.documents import located, parse_toml
 from hvi_framework.files.paths import read_text
 from hvi_framework.study import forms
 from hvi_framework.study.entries import Family, Variant, families, variants
-from hvi_framework.study.settings import Budget, Report
+from hvi_framework.study.gaps import GAPS
+from hvi_framework.study.settings import Budget, Report, Tuning
 
 _KEYS = (
     *("title", "description", "seeds", "metrics", "theorems"),
-    *("budget", "quick", "report", "problems", "methods"),
+    *("budget", "quick", "tuning", "report", "problems", "methods"),
 )
 _QUICK = Budget(tol=1e-300, max_iterations=200, max_seconds=10)
+#: Tuning counts its seeds from here, past any that a count of the study's own can give.
+_TUNING_SEED = 1_000_000
 _DAMAGE = "\N{REPLACEMENT CHARACTER}"
 
 T = TypeVar("T")
@@ -41,6 +44,7 @@ class Study:
     theorems: bool
     budget: Budget
     cap: Budget | None
+    tuning: Tuning
     report: Report
 
     def budget_of(self, family: Family, variant: Variant) -> Budget:
@@ -51,6 +55,13 @@ class Study:
         iterations = budget.max_iterations or variant.method.default_iterations
         return attrs.evolve(budget, max_iterations=iterations).capped(self.cap)
 
+    def reference_budget(self, reference: Variant) -> Budget:
+        """The budget of a reference. A quick run limits only its time, as it must converge."""
+        budget = Budget().updated(reference.budget)
+        if self.cap is None:
+            return budget
+        return budget.capped(Budget(tol=budget.tol, max_seconds=self.cap.max_seconds))
+
     def sweeps(self) -> dict[str, list[float | str]]:
         """The values that each swept option takes in any method."""
         found: dict[str, dict[float | str, None]] = {}
@@ -58,6 +69,11 @@ class Study:
             for option, value in variant.swept.items():
                 found.setdefault(option, {})[forms.coordinate(value)] = None
         return {option: list(values) for option, values in found.items()}
+
+    @property
+    def referred(self) -> tuple[str, ...]:
+        """The metrics that references add, if a problem has one."""
+        return ("error", *GAPS) if any(family.reference for family in self.problems) else ()
 
     @property
     def size(self) -> int:
@@ -122,10 +138,22 @@ def _study(document: dict[str, Any], file: Path, quick: bool) -> Study:
         theorems=theorems,
         budget=Budget().updated(document.get("budget", {})),
         cap=cap if quick else None,
+        tuning=_tuning(document.get("tuning", {}), quick),
         report=Report(**report),
     )
     forms.check_count(study.size, "Problems × methods × swept values × seeds make")
+    trials = sum(math.prod(map(len, v.grid.axes.values())) for v in study.methods if v.grid.axes)
+    trials *= len(study.problems) * len(study.tuning.seeds)
+    forms.check_count(trials, "Problems × tuned values × tuning seeds make")
     return study
+
+
+def _tuning(value: Any, quick: bool) -> Tuning:
+    table = forms.as_table(value, "tuning", attrs.fields_dict(Tuning))
+    with located("[tuning]"):
+        seeds = _seeds(table.get("seeds", 1), _TUNING_SEED)
+        metric = forms.as_text(table["metric"], "metric") if "metric" in table else None
+    return Tuning(seeds[:1] if quick else seeds, metric)
 
 
 def _entries(document: dict[str, Any], key: str, read: Callable[[Any], list[T]]) -> list[list[T]]:
@@ -140,10 +168,10 @@ def _entries(document: dict[str, Any], key: str, read: Callable[[Any], list[T]])
     return groups
 
 
-def _seeds(value: Any) -> list[int]:
-    """A list of seeds, or a count that stands for the first so many."""
+def _seeds(value: Any, first: int = 0) -> list[int]:
+    """A list of seeds, or a count that stands for so many from the first."""
     if isinstance(value, int):
-        value = range(as_count(value, "seeds", at_most=forms.MAX_CELLS))
+        value = range(first, first + as_count(value, "seeds", at_most=forms.MAX_CELLS))
     seeds = [as_count(seed, "A seed", at_least=0) for seed in forms.as_list(value, "seeds")]
     forms.check_distinct(seeds, "The seed", "Remove one.")
     return seeds

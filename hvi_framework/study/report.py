@@ -1,6 +1,7 @@
 """Write a study's report, figures and tables."""
 
 import base64
+import itertools
 import re
 import warnings
 from collections import Counter
@@ -15,10 +16,24 @@ from hvi_framework.files.paths import replacing
 from hvi_framework.plots.journal import journal_style
 from hvi_framework.plots.runs import Run, grouped, histories, runs
 from hvi_framework.plots.statistics import final
-from hvi_framework.study.figures import Drawn, accuracy_metric, problem_figures, study_figures
-from hvi_framework.study.latex import as_bibtex, as_latex
-from hvi_framework.study.progress import counting
+from hvi_framework.running.progress import counting
+from hvi_framework.study.figures import (
+    Drawn,
+    accuracy_metric,
+    problem_figures,
+    shown_metrics,
+    study_figures,
+)
+from hvi_framework.study.latex import as_bibtex, as_latex, summaries_as_latex, tuned_as_latex
 from hvi_framework.study.reading import Study
+from hvi_framework.study.summaries import (
+    Summary,
+    Tuned,
+    summaries_as_csv,
+    summarize,
+    tuned_as_csv,
+    tuned_options,
+)
 from hvi_framework.study.tables import Table, as_csv, curves_as_csv, shown, tabulate
 
 if TYPE_CHECKING:
@@ -42,7 +57,9 @@ th[colspan] { text-align: center; border-left: 1px solid #e4e8ec }
 .numbers tr > :nth-child(n+3):not([colspan]), .totals tr > :nth-child(n+2) { text-align: right }
 """
 _READING = (
-    "Each table gives the cost from which the metric stays within a target, as the median over "
+    "A problem's first table gives the final size of each metric: the median over the seeds, and "
+    "their range. A seed that failed or diverged counts as ∞, and the best entry is bold. "
+    "The next gives the cost from which the metric stays within a target, as the median over "
     "the seeds; a dash means that half of them or more did not get there. The rate is the "
     "exponent fitted to the last decade of the run, where that follows a power law."
 )
@@ -54,6 +71,15 @@ def write_report(results: "xr.Dataset", study: Study, folder: Path, progress: bo
     tables = [tabulate(part, accuracy_metric(part, study), study.report) for part in parts]
     _write(folder / "time-to-accuracy.csv", as_csv(tables))
     _write(folder / "time-to-accuracy.tex", as_latex(tables))
+    summaries = [summarize(part, shown_metrics(part, study)) for part in parts]
+    _write(folder / "summary.csv", summaries_as_csv(summaries))
+    _write(folder / "summary.tex", summaries_as_latex(summaries))
+    chosen = list(tuned_options(results))
+    for name, form in (("tuning.csv", tuned_as_csv), ("tuning.tex", tuned_as_latex)):
+        if chosen:
+            _write(folder / name, form(chosen))
+        else:
+            (folder / name).unlink(missing_ok=True)
 
     gallery, found = _Gallery(folder), runs(results)
     ran = {run.variant for run in found if run.status != "not_applicable"}
@@ -64,13 +90,16 @@ def write_report(results: "xr.Dataset", study: Study, folder: Path, progress: bo
         f"<h1>{escape(study.title)}</h1><p>{escape(study.description)}</p>",
         f"<p>{_summary(study, found)}</p><nav>{' '.join(links)}</nav>",
         f'<p class="note">{_READING}</p>',
+        *(f"<p><strong>{escape(caveat)}</strong></p>" for caveat in caveats(found)[:MAX_ROWS]),
         *_remarks(found),
     ]
     bar = counting("parts of the report", len(listed) + 1, progress)
     with warnings.catch_warnings(), journal_style(), bar as advance:
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         for number, (part, table) in listed:
-            body += [f'<h2 id="problem-{number}">{escape(table.problem)}</h2>', _table(table)]
+            body += [f'<h2 id="problem-{number}">{escape(table.problem)}</h2>']
+            body += [*_reference(part), _spreads(summaries[number - 1]), _table(table)]
+            body += _tuning([row for row in chosen if row.problem == table.problem])
             body += [*_totals(part, study.report.curves), *_violations(part)]
             body += gallery.add(f"{number}-{table.problem}", problem_figures(part, study))
             advance()
@@ -139,6 +168,18 @@ def _summary(study: Study, found: Sequence[Run]) -> str:
     return f"Cells: {statuses}. Seeds: {len(study.seeds):,}.{quick}"
 
 
+def caveats(found: Sequence[Run]) -> list[str]:
+    """A line for each problem with a reference that is not used, and for each doubtful tuning."""
+    lines: dict[str, str] = {}
+    for run in found:
+        if warning := run.fact("reference_warning"):
+            lines.setdefault(run.problem, f"{run.problem}, seed {run.seed}: {warning}")
+        if warning := run.fact("tuning_warning"):
+            line = f"{run.problem}, {run.variant}: {warning}"
+            lines[line] = line
+    return list(lines.values())
+
+
 def _remarks(found: Sequence[Run]) -> list[str]:
     """The reasons of the cells that ended badly, and the warnings of all."""
     remarks: dict[tuple[str, ...], list[str]] = {}
@@ -181,11 +222,55 @@ def _totals(results: "xr.Dataset", curves: Sequence[str]) -> list[str]:
     return [_rows("totals", _row("th", header), rows)]
 
 
+def _reference(results: "xr.Dataset") -> list[str]:
+    """How accurate the computed references of a problem are."""
+    if "reference_error" not in results:
+        return []
+    errors = results["reference_error"].values[results["reference_status"].values == "converged"]
+    if not errors.size:
+        return []
+    return [
+        f'<p class="note">The reference converged, to a relative error of {errors.max():.1e} or '
+        "less. The figures end at what that can resolve, and ≤ marks such an entry.</p>"
+    ]
+
+
+class _Best(str):
+    """The text of an entry that is marked."""
+
+    __slots__ = ()
+
+
+def _spreads(summary: Summary) -> str:
+    def entry(variant: str, metric: str) -> str:
+        spread = summary.rows[variant].get(metric)
+        text = f"{spread.middle} {spread.range}".strip() if spread else "–"
+        return _Best(text) if summary.is_best(variant, metric) else text
+
+    rows = [[row, *(entry(row, name) for name in summary.metrics)] for row in summary.rows]
+    header = ["method", *(name.replace("_", " ") for name in summary.metrics)]
+    return _rows("spreads", _row("th", header), rows)
+
+
+def _tuning(chosen: Sequence[Tuned]) -> list[str]:
+    header = ["method", "tuned option", "value", "by", "on the tuning seeds", "edge of the grid"]
+    rows = [
+        [row.method, row.option, row.text, row.metric, shown(row.score, ".1e"), row.edge]
+        for row in chosen
+    ]
+    return [_rows("tuning", _row("th", header), rows)] if rows else []
+
+
 def _table(table: Table) -> str:
-    width = len(table.report.costs)
+    width, rows = len(table.report.costs), table.text()
+    places = list(itertools.product(table.report.targets, range(width)))
+    for row, texts in zip(table.rows[:MAX_ROWS], rows, strict=False):
+        for column, place in enumerate(places, -len(places)):
+            if table.is_best(row, *place):
+                texts[column] = _Best(texts[column])
     spans = "".join(f'<th colspan="{width}">to {target:g}</th>' for target in table.report.targets)
     top = f'<tr><td colspan="2"></td><th colspan="2">{escape(table.metric)}</th>{spans}</tr>'
-    return _rows("numbers", top + _row("th", table.header()), table.text())
+    return _rows("numbers", top + _row("th", table.header()), rows)
 
 
 def _rows(kind: str, header: str, rows: Sequence[Sequence[str]]) -> str:
@@ -195,7 +280,8 @@ def _rows(kind: str, header: str, rows: Sequence[Sequence[str]]) -> str:
 
 
 def _row(tag: str, cells: Iterable[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+    texts = (f"<b>{escape(c)}</b>" if isinstance(c, _Best) else escape(c) for c in cells)
+    return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
 
 
 def _left_out(count: int, kind: str) -> list[str]:

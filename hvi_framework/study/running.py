@@ -1,8 +1,9 @@
 """Run a study from its description to its report."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +13,15 @@ from hvi_framework.arrays import as_count
 from hvi_framework.errors import InputError
 from hvi_framework.files.paths import PathLike, writable
 from hvi_framework.files.results import load, save
+from hvi_framework.running.progress import counting
 from hvi_framework.study.cells import Record
 from hvi_framework.study.collecting import FAULTS, collect
-from hvi_framework.study.planning import Cell, plan
-from hvi_framework.study.progress import counting
+from hvi_framework.study.planning import Cell, Plan
 from hvi_framework.study.provenance import Checker
 from hvi_framework.study.reading import read_study
 from hvi_framework.study.report import write_report
 from hvi_framework.study.store import read_cell, write_cell
+from hvi_framework.study.tuning import choose
 from hvi_framework.study.workers import Finished, cores, run_locally, run_on_cluster
 
 if TYPE_CHECKING:
@@ -77,25 +79,25 @@ def run(
         raise InputError("Give jobs or scheduler, not both: a cluster has its own workers.")
     jobs = None if jobs is None else as_count(jobs, "jobs", at_most=1024)
     described = read_study(study, quick)
-    cells = plan(described)
+    plan = Plan(described)
     folder = _prepare(Path(out))
 
-    unique = {cell.key: cell for cell in cells}
-    records, checker = {}, Checker()
-    for key in unique:
-        record = read_cell(folder / "cells", key)
-        if record is None or (retry and record.attributes["status"] in FAULTS):
-            continue
-        if checker.is_current(record.code):
-            records[key] = attrs.evolve(record, code=())
-    stored = set(records)
-    if missing := [cell for key, cell in unique.items() if key not in records]:
-        with suppress(KeyboardInterrupt), closing(_start(missing, jobs, scheduler)) as finished:
-            _gather(finished, folder / "cells", records, len(unique), progress)
+    start = partial(_start, jobs=jobs, scheduler=scheduler)
+    work, cells, trials = _Work(folder / "cells", start, retry, progress), None, []
+    with suppress(KeyboardInterrupt):
+        work.finish("references", plan.references())
+        work.finish("tuning cells", trials := plan.trials(work.records))
+        cells = plan.cells(work.records, choose(described, trials, work.records))
+        work.finish("cells", cells)
 
-    results = collect(described, cells, records)
-    results.attrs["cells_reused"] = sum(cell.key in stored for cell in cells)
-    results.attrs["changed_code"] = ", ".join(sorted(checker.changed))
+    # Until tuning ends, the cells of the results are not known, and none of them has a record.
+    results = collect(described, cells or plan.cells(), work.records if cells else {})
+    results.attrs["cells_reused"] = sum(cell.key in work.reused for cell in cells or ())
+    for name, earlier in (("reference_cells", plan.references()), ("tuning_cells", trials)):
+        if earlier:
+            results.attrs[name] = len(earlier)
+            results.attrs[f"{name}_reused"] = sum(cell.key in work.reused for cell in earlier)
+    results.attrs["changed_code"] = ", ".join(sorted(work.checker.changed))
     save(results, folder / "results.nc")
     results = load(folder / "results.nc")
     if report and results.attrs["status"] != "interrupted":
@@ -121,12 +123,32 @@ def _start(cells: Sequence[Cell], jobs: int | None, scheduler: str | None) -> Fi
     return run_locally(cells, jobs or cores())
 
 
-def _gather(
-    finished: Finished, folder: Path, records: dict[str, Record], total: int, shown: bool
-) -> None:
-    """Store each cell as it arrives."""
-    with counting("cells", total, shown, len(records)) as advance:
-        for cell, record in finished:
-            write_cell(folder, cell.key, record)
-            records[cell.key] = attrs.evolve(record, code=())
-            advance()
+@attrs.define
+class _Work:
+    """The records of the cells so far, and the keys of those that were found in the folder."""
+
+    folder: Path
+    start: Callable[[Sequence[Cell]], Finished]
+    retry: bool
+    progress: bool
+    records: dict[str, Record] = attrs.Factory(dict)
+    reused: set[str] = attrs.Factory(set)
+    checker: Checker = attrs.Factory(Checker)
+
+    def finish(self, things: str, cells: Sequence[Cell]) -> None:
+        """Read the cells that are stored, run the others, and store each as it arrives."""
+        unique = {cell.key: cell for cell in cells}
+        for key in unique.keys() - self.records.keys():
+            record = read_cell(self.folder, key)
+            if record is None or (self.retry and record.attributes["status"] in FAULTS):
+                continue
+            if self.checker.is_current(record.code):
+                self.records[key] = attrs.evolve(record, code=())
+                self.reused.add(key)
+        if missing := [cell for key, cell in unique.items() if key not in self.records]:
+            bar = counting(things, len(unique), self.progress, len(unique) - len(missing))
+            with closing(self.start(missing)) as finished, bar as advance:
+                for cell, record in finished:
+                    write_cell(self.folder, cell.key, record)
+                    self.records[cell.key] = attrs.evolve(record, code=())
+                    advance()

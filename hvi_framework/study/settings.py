@@ -1,4 +1,4 @@
-"""The budget of a cell, and what the report shows."""
+"""The budget of a cell, how options are tuned, and what the report shows."""
 
 from typing import Any
 
@@ -8,7 +8,12 @@ from hvi_framework import options
 from hvi_framework.arrays import as_number
 from hvi_framework.study.forms import as_list, as_names, as_table
 
-COSTS = ("iteration", "operator_calls", "upper_calls", "resolvent_calls", "epochs", "seconds")
+#: The costs that a cell's callback limits, each by the key ``max_COST`` of a budget.
+_WATCHED = (
+    *("operator_calls", "upper_calls", "resolvent_calls", "value_calls", "linear_calls"),
+    *("epochs", "cpu_seconds"),
+)
+COSTS = ("iteration", *_WATCHED, "seconds")
 FIGURES = ("convergence", "bounds", "trajectories", "images", "rates", "profiles")
 
 
@@ -19,6 +24,12 @@ class Budget:
     tol: float = options.number(1e-8, above=0)
     max_iterations: int | None = options.count(None)
     max_operator_calls: int | None = options.count(None)
+    max_upper_calls: int | None = options.count(None)
+    max_resolvent_calls: int | None = options.count(None)
+    max_value_calls: int | None = options.count(None)
+    max_linear_calls: int | None = options.count(None)
+    max_epochs: float | None = options.number(None, above=0)
+    max_cpu_seconds: float | None = options.number(None, above=0, at_most=1e8)
     max_seconds: float | None = options.number(None, above=0, at_most=1e8)
     timeout: float | None = options.number(None, above=0, at_most=1e8)
 
@@ -30,14 +41,30 @@ class Budget:
         """This budget, with no limit above that of ``cap``."""
         limits = {
             name: min(filter(None, (getattr(self, name), getattr(cap, name))), default=None)
-            for name in ("max_iterations", "max_operator_calls", "max_seconds", "timeout")
+            for name in attrs.fields_dict(Budget)
+            if name != "tol"
         }
         return attrs.evolve(self, tol=max(self.tol, cap.tol), **limits)
 
     @property
+    def limits(self) -> dict[str, float]:
+        """The limit on each cost that has one, besides iterations and seconds on the wall."""
+        return {cost: limit for cost in _WATCHED if (limit := getattr(self, f"max_{cost}"))}
+
+    @property
     def deadline(self) -> float | None:
-        """The timeout; by default one that only a hung cell with ``max_seconds`` can reach."""
-        return self.timeout or (self.max_seconds and 3 * self.max_seconds + 30)
+        """The timeout; by default one that only a hung cell with a limit on time can reach."""
+        # On a busy machine, a second of CPU time takes several on the wall.
+        seconds = self.max_seconds or (self.max_cpu_seconds and 10 * self.max_cpu_seconds)
+        return self.timeout or (seconds and 3 * seconds + 30)
+
+
+@attrs.frozen
+class Tuning:
+    """The ``[tuning]`` table."""
+
+    seeds: list[int]
+    metric: str | None
 
 
 def _targets(value: Any) -> tuple[float, ...]:

@@ -14,6 +14,7 @@ CORE = Path(__file__).parents[1]
 ABSENT = "absent"
 #: The parts of the core that only start cells or show their results.
 _AROUND_CELLS = ("cli", "plots", "study", "testing")
+_IN_CELLS = (("study", "cells.py"), ("study", "gaps.py"))
 _STANDARD = (sysconfig.get_path("stdlib") + os.sep, "<frozen ")
 _LIBRARIES = {"site-packages", "dist-packages"}
 
@@ -38,7 +39,7 @@ def is_in_every_cell(file: Path) -> bool:
     if not file.is_relative_to(CORE):
         return False
     parts = file.relative_to(CORE).parts
-    return parts[0] not in _AROUND_CELLS or parts == ("study", "cells.py")
+    return parts[0] not in _AROUND_CELLS or parts in _IN_CELLS
 
 
 def locate(name: str) -> Path | None:

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import attrs
@@ -53,6 +53,11 @@ class Table:
         costs = [f"{cost}s" if cost == "iteration" else cost for cost in costs]
         return ["method", "status", "final", "rate", *costs * len(self.report.targets)]
 
+    def is_best(self, row: Row, target: float, cost: int) -> bool:
+        """Whether a row reaches a target at the least cost of several. Spending none is no feat."""
+        spent = [own for each in self.rows if 0 < (own := each.costs[target][cost]) < math.inf]
+        return len(self.rows) > 1 and row.costs[target][cost] == min(spent, default=None)
+
     def text(self) -> list[list[str]]:
         """The rows for reading: a dash stands for a target that was not reached."""
         return [
@@ -95,30 +100,41 @@ def shown(value: float, form: str | None = None) -> str:
 
 def as_csv(tables: Sequence[Table]) -> str:
     """One line for each problem, method and target, at full precision."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
     names = ["problem", "method", "status", "metric", "final", "rate", "target", "seeds", "reached"]
-    writer.writerow([*names, *tables[0].report.costs])
+    lines: list[list[float | str]] = []
     for table in tables:
         for row in table.rows:
             labels = [table.problem, row.variant, row.statuses, table.metric]
             for target, costs in row.costs.items():
                 numbers = [row.final, row.rate, target, row.seeds, row.reached[target], *costs]
-                known = [number if math.isfinite(number) else "" for number in numbers]
-                writer.writerow([*map(spreadsheet_text, labels), *known])
-    return text.getvalue()
+                lines.append([*labels, *(n if math.isfinite(n) else math.nan for n in numbers)])
+    return csv_text([*names, *tables[0].report.costs], lines)
 
 
 def curves_as_csv(figure: "Figure") -> str | None:
     """One line for each point of each curve of a figure, or None if it has no curves."""
     if not any(map(curves_of, figure.axes)):
         return None
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["panel", "x_label", "y_label", "curve", "x", "y", "low", "high"])
+    lines = []
     for panel, axes in enumerate(figure.axes, 1):
         for name, columns in curves_of(axes):
-            labels = axes.get_xlabel(), axes.get_ylabel().replace("\n", " "), name
-            for point in np.transpose(columns).tolist():
-                writer.writerow([panel, *map(spreadsheet_text, labels), *[*point, "", ""][:4]])
+            labels = panel, axes.get_xlabel(), axes.get_ylabel().replace("\n", " "), name
+            lines += [[*labels, *[*point, "", ""][:4]] for point in np.transpose(columns).tolist()]
+    return csv_text(["panel", "x_label", "y_label", "curve", "x", "y", "low", "high"], lines)
+
+
+def csv_text(header: Sequence[str], lines: Iterable[Sequence[float | str]]) -> str:
+    """A CSV file in which text stays text, and NaN is an empty field."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    for line in lines:
+        writer.writerow(
+            spreadsheet_text(field)
+            if isinstance(field, str)
+            else ""
+            if math.isnan(field)
+            else field
+            for field in line
+        )
     return text.getvalue()

@@ -11,7 +11,7 @@ import pytest
 import hvi_framework as hvi
 from hvi_framework.cli import main
 from hvi_framework.study.fingerprints import Fingerprints
-from hvi_framework.study.planning import plan
+from hvi_framework.study.planning import Plan
 from hvi_framework.study.reading import read_study
 
 PROBLEM = '[[problems]]\nname = "zero-sum-game"\n'
@@ -88,7 +88,7 @@ def test_an_object_that_cannot_travel_is_refused():
     lock = threading.Lock()
     problem = hvi.Problem(hvi.Function(lambda x: lock and x), x0=[1])
     with pytest.raises(hvi.InputError, match="cannot be sent to a worker"):
-        plan(read_study({"problems": [problem], "methods": ["auto"]}))
+        Plan(read_study({"problems": [problem], "methods": ["auto"]})).cells()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -115,11 +115,11 @@ def test_quick_shrinks_the_seeds_the_budget_the_problem_and_the_sweep():
         "methods": [{"name": "dante", "sweep": {"alpha": [1, 2, 3]}, "quick": {"alpha": [2]}}],
     }
     small = read_study(study, quick=True)
-    cells = plan(small)
+    cells = Plan(small).cells()
     assert [(cell.seed, cell.variant.method.alpha) for cell in cells] == [(0, 2), (1, 2)]
     assert (cells[0].job.budget.max_iterations, cells[0].job.budget.max_operator_calls) == (7, 10)
     assert small.problems[0].build(0).shape == (4,)
-    assert len(plan(read_study(study))) == 15
+    assert len(Plan(read_study(study)).cells()) == 15
 
 
 def test_the_key_follows_a_file_beside_the_study(tmp_path):
@@ -128,7 +128,7 @@ def test_the_key_follows_a_file_beside_the_study(tmp_path):
     keys = []
     for shade in (0.5, 0.25, 0.5):
         np.save(tmp_path / "image.npy", np.full((3, 3), shade))
-        keys += [cell.key for cell in plan(read_study(tmp_path / "study.toml"))]
+        keys += [cell.key for cell in Plan(read_study(tmp_path / "study.toml")).cells()]
     assert keys[0] == keys[2] != keys[1]
 
 

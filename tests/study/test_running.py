@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info
 import hvi_framework as hvi
 from hvi_framework.study import collecting
 from hvi_framework.study.cells import run_cell
-from hvi_framework.study.planning import plan
+from hvi_framework.study.planning import Plan
 from hvi_framework.study.reading import read_study
 from hvi_framework.study.workers import run_locally
 
@@ -201,7 +201,7 @@ class Brief(Halving):
 
 def test_a_budget_of_calls_lifts_the_default_iterations_unless_the_method_needs_them():
     study = {"problems": [shifted], "methods": [Brief, Tuned], "budget": {"max_operator_calls": 8}}
-    brief, tuned = (run_cell(c.instance, c.job).attributes for c in plan(read_study(study)))
+    brief, tuned = (run_cell(c.instance, c.job).attributes for c in Plan(read_study(study)).cells())
     assert (brief["iterations"], brief["warnings"]) == (8, "")
     assert tuned["iterations"] == 3
     assert "Give max_iterations" in tuned["warnings"]
@@ -210,7 +210,7 @@ def test_a_budget_of_calls_lifts_the_default_iterations_unless_the_method_needs_
 def test_a_cell_that_runs_out_of_calls_keeps_the_remarks_of_its_method():
     method = {"name": "dante", "options": {"max_inner_steps": 1}}
     study = {"problems": ["least-norm"], "methods": [method], "budget": {"max_operator_calls": 3}}
-    (cell,) = plan(read_study(study))
+    (cell,) = Plan(read_study(study)).cells()
     facts = run_cell(cell.instance, cell.job).attributes
     assert facts["status"] == "completed"
     assert "there is no claim of accuracy. " in facts["message"]
@@ -218,7 +218,7 @@ def test_a_cell_that_runs_out_of_calls_keeps_the_remarks_of_its_method():
 
 
 def test_a_worker_with_other_source_is_refused():
-    (cell,) = plan(read_study({"problems": [shifted], "methods": [Halving]}))
+    (cell,) = Plan(read_study({"problems": [shifted], "methods": [Halving]})).cells()
     stale = attrs.evolve(cell, job=attrs.evolve(cell.job, packages={"hvi_catalog": "older"}))
     with pytest.raises(hvi.InputError, match="hvi_catalog, or its source differs"):
         next(run_locally([stale], 1))
