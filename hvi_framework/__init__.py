@@ -17,6 +17,7 @@ from hvi_framework.encodings.reflection import DouglasRachford
 from hvi_framework.errors import Diverged, InputError, PluginWarning, Stalled, StepWarning
 from hvi_framework.explain import explain
 from hvi_framework.files.arrays import read_array
+from hvi_framework.files.libsvm import read_libsvm
 from hvi_framework.files.problems import read_problem
 from hvi_framework.files.results import load, save
 from hvi_framework.inner.anderson import Anderson
@@ -30,6 +31,7 @@ from hvi_framework.operators.base import Operator
 from hvi_framework.operators.callables import Function, Gradient
 from hvi_framework.operators.finite_sum import FiniteSum
 from hvi_framework.operators.linear import Linear
+from hvi_framework.operators.logistic import Logistic
 from hvi_framework.operators.sampling import Sampler
 from hvi_framework.planning.methods import Auto
 from hvi_framework.problem import Inclusion, Problem
@@ -88,6 +90,7 @@ __all__ = [
     "L1Ball",
     "LeastSquares",
     "Linear",
+    "Logistic",
     "Method",
     "NegativeEntropy",
     "Newton",
@@ -125,6 +128,7 @@ __all__ = [
     "plots",
     "problems",
     "read_array",
+    "read_libsvm",
     "read_problem",
     "register",
     "save",

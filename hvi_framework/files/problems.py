@@ -15,6 +15,7 @@ from hvi_framework.files.paths import PathLike, existing, read_text
 from hvi_framework.operators.affine import Affine, Identity, LeastSquares, SquaredDistance
 from hvi_framework.operators.finite_sum import FiniteSum
 from hvi_framework.operators.linear import Linear
+from hvi_framework.operators.logistic import Logistic
 from hvi_framework.polyhedra.optima import TIE
 from hvi_framework.problem import Problem
 from hvi_framework.registry import check_arguments
@@ -36,6 +37,7 @@ _BLOCKS: dict[str, Callable[..., Any]] = {
     "affine": Affine,
     "linear": Linear,
     "least-squares": LeastSquares,
+    "logistic": Logistic,
     "identity": Identity,
     "squared-distance": SquaredDistance,
     "finite-sum": FiniteSum,

@@ -32,6 +32,7 @@ BLOCKS = {
         hvi.Polyhedron(EYE, [1] * 4, lower=0, equality_matrix=ROW, equality_rhs=[1]),
     ),
     "l1-ball": ("radius = 2", hvi.L1Ball(2)),
+    "logistic": ("matrix = [[1, 2, 0, 1]]\nlabels = [1]", hvi.Logistic([[1, 2, 0, 1]], [1])),
     "second-order-cone": ("", hvi.SecondOrderCone()),
     "positive-semidefinite": ("", hvi.PositiveSemidefinite()),
     "l1": ("weight = 0.75", hvi.L1(0.75)),
