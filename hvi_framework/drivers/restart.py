@@ -150,6 +150,7 @@ class Dante(Method):
                 average=mean,
                 record={
                     "beta": beta,
+                    "step": mapping.step,
                     "inner_steps": steps,
                     "inner_capped": capped,
                     "tracking_bound": state.error,
