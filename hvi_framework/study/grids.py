@@ -123,7 +123,7 @@ def _default(
 
 
 def _first_record(name: str, method: Method, problem: Problem, budget: Budget) -> float:
-    """What the first iteration records under a name, or NaN."""
+    """What the first iteration records under a name, or has among its attributes; or NaN."""
     with warnings.catch_warnings(action="ignore"):  # the cells will give them
         result = solve(
             problem,
@@ -134,4 +134,5 @@ def _first_record(name: str, method: Method, problem: Problem, budget: Budget) -
             callback=lambda snapshot: True,
             metrics=[],
         )
-    return float(result[name][-1]) if name in result else math.nan
+    value = result[name].values.flat[-1] if name in result else result.attrs.get(name, math.nan)
+    return float(value) if _is_number(value) else math.nan

@@ -38,8 +38,8 @@ _TARGETS, _LINES = 3, 48
 #: So many letters fit in a line of the columns of text.
 _LETTERS = 16
 _PLACES = r"@{}p{88pt}p{64pt}"
-#: So many columns of a median over its range fit beside the methods.
-_METRICS = 3
+#: So many metrics fit beside the methods, and so many lines under a head that may wrap too.
+_METRICS, _FEWER_LINES = 3, 30
 
 T = TypeVar("T")
 
@@ -87,7 +87,7 @@ def as_latex(tables: Sequence[Table]) -> str:
         for table in tables
         for cost in range(len(table.report.costs))
         for first in range(0, len(table.report.targets), _TARGETS)
-        for rows in _pages(table.rows, lambda row: _height(row.variant, row.statuses))
+        for rows in _pages(table.rows, lambda row: _height(row.variant, row.statuses), _LINES)
     )
 
 
@@ -110,7 +110,7 @@ def tuned_as_latex(chosen: Sequence[Tuned]) -> str:
     return "\n".join(
         _framed(
             f"{problem}: tuning",
-            r"@{}p{88pt}p{80pt}p{110pt}l@{}",
+            r"@{}p{88pt}p{88pt}p{110pt}l@{}",
             [_spanning(f"{problem}: tuned options", 4), _line("method", "option", "value", "edge")],
             (_line(*map(_wrapping, texts(row))) for row in rows),
         )
@@ -123,12 +123,14 @@ def _height(*texts: str) -> int:
     return max(len(textwrap.wrap(text, _LETTERS)) for text in texts)
 
 
-def _pages(rows: Sequence[T], height: Callable[[T], int]) -> Iterator[list[T]]:
+def _pages(
+    rows: Sequence[T], height: Callable[[T], int], most: int = _FEWER_LINES
+) -> Iterator[list[T]]:
     page: list[T] = []
     used = 0
     for row in rows:
         lines = height(row)
-        if page and used + lines > _LINES:
+        if page and used + lines > most:
             yield page
             page, used = [], 0
         page.append(row)

@@ -119,10 +119,10 @@ class Tuned:
 def tuned_options(results: "xr.Dataset") -> Iterator[Tuned]:
     """What tuning chose for each problem, variant and option."""
     for (problem, variant), group in grouped(runs(results)).items():
-        if not (first := group[0]).fact("tuning"):
+        if not (first := group[0]).fact("tuning_choices"):
             continue
         verdict = [first.fact(f"tuning_{name}") for name in ("metric", "score", "warning")]
-        for option, choice in json.loads(first.fact("tuning")).items():
+        for option, choice in json.loads(first.fact("tuning_choices")).items():
             value, factor = choice.get("value"), choice.get("times_default", math.nan)
             if value is None:
                 value = median([float(run.fact(f"tuned_{option}") or math.nan) for run in group])

@@ -68,7 +68,7 @@ def _best(study: Study, cells: Sequence[Cell], records: Mapping[str, Record]) ->
         for option, value in best.point.items()
     }
     facts: dict[str, float | str] = {
-        "tuning": json.dumps(described),
+        "tuning_choices": json.dumps(described),
         "tuning_metric": metric,
         "tuning_score": score,
         "tuning_warning": " ".join(remarks),

@@ -6,19 +6,15 @@ from pathlib import Path
 import pytest
 
 import hvi_framework as hvi
-from hvi_framework.study import cells, running
 
 FILES = sorted((Path(__file__).parents[2] / "studies").glob("*.toml"))
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
 def test_every_method_of_a_study_runs_and_records_what_its_report_shows(
-    file, tmp_path, monkeypatch
+    file, ran, tmp_path, monkeypatch
 ):
-    def run_here(missing, jobs):
-        return ((cell, cells.run_cell(cell.instance, cell.job)) for cell in missing)
-
-    monkeypatch.setattr(running, "run_locally", run_here)
+    monkeypatch.chdir(file.parent)  # for its data
     study = tomllib.loads(file.read_text("utf-8"))
     study["quick"] = study.get("quick", {}) | {"seeds": [0], "max_iterations": 2}
     results = hvi.study.run(study, tmp_path, quick=True, report=False)

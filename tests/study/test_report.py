@@ -21,11 +21,12 @@ from hvi_framework.plots.runs import runs
 from hvi_framework.plots.single import result_figure
 from hvi_framework.plots.statistics import band, fitted_rate
 from hvi_framework.plots.styles import MAX_LEGEND, style
-from hvi_framework.study.figures import _pictures
-from hvi_framework.study.latex import as_bibtex, as_latex
+from hvi_framework.study.figures import _pictures, problem_figures, study_figures
+from hvi_framework.study.latex import as_bibtex, as_latex, summaries_as_latex, tuned_as_latex
 from hvi_framework.study.reading import read_study
 from hvi_framework.study.report import write_report
 from hvi_framework.study.settings import Report
+from hvi_framework.study.summaries import Spread, Summary, Tuned, summarize
 from hvi_framework.study.tables import Row, Table
 
 HOSTILE = r"=<script>$\oops$ & 100%_"
@@ -179,6 +180,50 @@ def test_the_report_is_self_contained_and_names_a_broken_bound(results, folder):
         assert (folder / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_summary_has_the_median_and_the_range_and_marks_the_best(results, folder):
+    with (folder / "summary.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    spreads = [[float(row[name]) for name in ("low", "median", "high")] for row in rows]
+    np.testing.assert_allclose(spreads, np.outer(30 ** -np.array([0.5, 1, 2]), [1, 2, 4]))
+    assert [row["best"] for row in rows] == ["0", "0", "1"]
+    assert rows[0]["method"].startswith("'=")
+    page = (folder / "report.html").read_text("utf-8")
+    assert re.findall("<b>(.*?)</b>", page) == ["2.2e-3 [1.1e-3, 4.4e-3]", "10"]
+    assert re.findall(r"selectfont (.*?)\}", (folder / "summary.tex").read_text()) == ["2.2e-3"]
+
+
+def test_a_method_that_loses_most_seeds_is_not_the_best(results):
+    status = results.status.where((results.p != 2) | (results.seed == 1), "diverged")
+    summary = summarize(results.assign(status=status).isel(problem=0), ["error"])
+    assert [summary.is_best(variant, "error") for variant in summary.rows] == [False, True, False]
+
+
+def test_the_curves_of_one_method_share_a_colour(results, axes):
+    other = results.assign(variant="other " + results.variant).assign_coords(solver=["other"])
+    both = xr.concat([results, other], "solver")
+    for lines in (
+        hvi.plots.convergence(both, axes, "error").lines,
+        hvi.plots.profile(both, Figure().subplots(), "error").lines,
+    ):
+        colours = [line.get_color() for line in lines]
+        assert colours == [colours[0]] * 3 + [colours[3]] * 3
+        assert colours[0] != colours[3]
+        assert len({line.get_marker() for line in lines}) == 6
+
+
+def test_empty_panels_are_left_out(results):
+    costs = ["operator_calls", "linear_calls", "epochs"]
+    report = {"costs": costs, "targets": [0.11, 1e-9], "figures": ["convergence", "profiles"]}
+    study = read_study(STUDY | {"report": report})
+    drawn = [*problem_figures(results.isel(problem=0), study), *study_figures(results, study)]
+    assert [len(figure.axes) for _, _, figure in drawn] == [1, 1]
+
+
+def test_a_method_has_no_curve_on_a_cost_that_it_does_not_spend(results, axes):
+    cells = results.assign(linear_calls=results.operator_calls * (results.p == 1))
+    assert len(hvi.plots.convergence(cells, axes, "error", "linear_calls").lines) == 1
+
+
 def test_a_further_curve_has_its_last_value_in_a_table(results, tmp_path):
     write_report(
         results, read_study(STUDY | {"report": {"curves": ["size"], "figures": []}}), tmp_path
@@ -285,7 +330,16 @@ def test_large_tables_of_awkward_labels_compile_and_fit_the_page(tmp_path):
     ]
     costs = {target: [999_999, 123_456_789, 0.000123] for target in report.targets}
     rows = [Row(s, "2 budget exhausted, 1 failed", 3, 1e-100, -12.5, {}, costs) for s in labels]
-    (tmp_path / "table.tex").write_text(as_latex([Table(labels[2], "error", report, rows * 12)]))
+    metrics = [HOSTILE, "lower_objective_gap_last", "x" * 70, "error"]
+    spreads = dict.fromkeys(metrics, Spread(1e-100, 1e-100, np.inf, 1e-100))
+    summary = Summary(labels[2], metrics, {f"{s} {n}": spreads for s in labels for n in range(6)})
+    tuned = [Tuned(labels[2], s, metrics[1], s, np.nan, "largest", s, 1, s) for s in labels]
+    tables = (
+        as_latex([Table(labels[2], "error", report, rows * 12)]),
+        summaries_as_latex([summary, Summary(HOSTILE, metrics[:1], {"a": spreads})]),
+        tuned_as_latex(tuned * 6),
+    )
+    (tmp_path / "table.tex").write_text("".join(tables))
     page = r"\documentclass{article}\begin{document}\input{table}\end{document}"
     command = ["pdflatex", "-interaction=nonstopmode", page]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
