@@ -14,9 +14,9 @@ import xarray as xr
 import hvi_framework as hvi
 from hvi_framework.plots.journal import journal_style, panels
 
-from .tuning import FLOOR
-
 TARGET = 1e-2
+#: The tolerance of the runs, beneath which errors count as equal.
+FLOOR = 1e-8
 
 
 def _error(measures: xr.Dataset) -> xr.DataArray:
