@@ -99,6 +99,10 @@ class Variant:
         """The label with the swept values."""
         return labelled(self.label, self.swept)
 
+    def runs_on(self, family: Family) -> bool:
+        """Whether the study pairs it with a problem."""
+        return not self.problems or family.label in self.problems
+
 
 def families(entry: Any, folder: Path, quick: bool) -> list[Family]:
     """The problems that one entry stands for: one, or one for each point of its sweep."""

@@ -1,17 +1,15 @@
-"""Build every instance of a study, and give each cell its key and its job."""
+"""Give each cell of a study its key and its job."""
 
 import hashlib
 import pickle
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
-import numpy as np
 
 from hvi_framework import registry
-from hvi_framework.arrays import MAX_ENTRIES
 from hvi_framework.choosing import claimants
 from hvi_framework.errors import InputError, unknown
 from hvi_framework.files.documents import located
@@ -23,11 +21,10 @@ from hvi_framework.study.entries import Family, Variant
 from hvi_framework.study.fingerprints import Fingerprints
 from hvi_framework.study.gaps import Answer
 from hvi_framework.study.grids import Point, as_fact, defaults_of
+from hvi_framework.study.instances import Instance, as_pickle, build_instances
 from hvi_framework.study.reading import Study
 from hvi_framework.study.references import Reference
 from hvi_framework.study.settings import Budget
-
-MAX_INSTANCE_BYTES = 4 << 30
 
 
 @attrs.frozen(eq=False)
@@ -60,23 +57,6 @@ Choices = Mapping[tuple[str, Variant], Choice]
 
 
 @attrs.frozen(eq=False)
-class _Instance:
-    """A pickled problem, and what planning needs to know of it.
-
-    ``unstarted`` is the digest of the problem without its random start.
-    """
-
-    family: Family
-    seed: int
-    name: str
-    metrics: tuple[str, ...]
-    solution: Any
-    unstarted: str
-    digest: str
-    pickled: bytes
-
-
-@attrs.frozen(eq=False)
 class _Packed:
     """A method, or the metrics to record, as a worker gets them and as a key counts them."""
 
@@ -96,7 +76,7 @@ class Plan:
         self._packed: dict[tuple[Variant, str], _Packed] = {}
         self._defaults: dict[tuple[Any, ...], dict[str, float]] = {}
         with located(study.source), _one_thread():
-            self._instances = list(_instances(study, self._digest))
+            self._instances = list(build_instances(study, self._digest))
             own = {name for each in self._instances for name in each.metrics}
             wanted = _metrics(study, own)
             self._measuring = self._packed_metrics(wanted, study.theorems)
@@ -132,25 +112,23 @@ class Plan:
             )
         return cells
 
-    def _pairs(self, seeds: Sequence[int]) -> Iterator[tuple[_Instance, Variant]]:
+    def _pairs(self, seeds: Sequence[int]) -> Iterator[tuple[Instance, Variant]]:
         wanted = set(seeds)
         for each in self._instances:
             if each.seed in wanted:
-                yield from ((each, v) for v in self._study.methods if _is_paired(each.family, v))
+                yield from ((each, v) for v in self._study.methods if v.runs_on(each.family))
 
     def _cell(
         self,
-        each: _Instance,
+        each: Instance,
         variant: Variant,
         choice: Choice,
         records: Mapping[str, Record],
         metrics: _Packed,
         theorems: bool,
     ) -> Cell:
-        options, reference = (
-            self._options(each, variant, choice.point),
-            self._reference(each, records),
-        )
+        options = self._options(each, variant, choice.point)
+        reference = self._reference(each, records)
         budget = self._study.budget_of(each.family, variant)
         key, job = self._job(each, variant, options, budget, metrics, theorems, reference.answer)
         facts = {**reference.facts, **choice.facts}
@@ -161,7 +139,7 @@ class Plan:
 
     def _job(
         self,
-        each: _Instance,
+        each: Instance,
         variant: Variant,
         options: Point,
         budget: Budget,
@@ -186,22 +164,22 @@ class Plan:
                 seen.add(place)
                 # It must not depend on which seeds the study has.
                 first = each.family.build(each.seed) if each.digest != each.unstarted else None
-                pickled = each.pickled if first is None else _pickled(first, self._digest)
+                pickled = each.pickled if first is None else as_pickle(first, self._digest)
                 alone = attrs.evolve(each, seed=0, digest=each.unstarted, pickled=pickled)
                 with located(f"the reference of {each.family.label!r}"):
                     budget = self._study.reference_budget(method)
                     key, job = self._job(alone, method, {}, budget, nothing)
                 yield place, Cell(each.family.label, method, each.seed, key, pickled, job)
 
-    def _reference(self, each: _Instance, records: Mapping[str, Record]) -> Reference:
+    def _reference(self, each: Instance, records: Mapping[str, Record]) -> Reference:
         if each.family.reference and each.solution is not None:
             return Reference.known(Answer(each.solution, 0.0))
         cell = self._solving.get((each.family, each.unstarted))
-        return (
-            Reference.computed(records[cell.key]) if cell and cell.key in records else Reference()
-        )
+        if cell is None or cell.key not in records:
+            return Reference()
+        return Reference.computed(records[cell.key])
 
-    def _options(self, each: _Instance, variant: Variant, point: Point) -> dict[str, Any]:
+    def _options(self, each: Instance, variant: Variant, point: Point) -> dict[str, Any]:
         """The options that a point of the grid stands for on an instance."""
         listed = variant.grid.listed(point)
         if len(listed) == len(point):
@@ -219,9 +197,9 @@ class Plan:
 
     def _check(self, variant: Variant) -> None:
         """Build the method with each point of its grid, and refuse any that suits no problem."""
-        paired = [each for each in self._instances if _is_paired(each.family, variant)]
+        paired = [each for each in self._instances if variant.runs_on(each.family)]
         for point in variant.grid.points():
-            trials: dict[Family, tuple[_Instance, Point]] = {}
+            trials: dict[Family, tuple[Instance, Point]] = {}
             for each in paired:
                 options = self._options(each, variant, point)
                 self._packed_method(variant, options)
@@ -231,12 +209,9 @@ class Plan:
     def _packed_method(self, variant: Variant, options: Point) -> _Packed:
         if (place := (variant, self._digest(options) if options else "")) not in self._packed:
             method = variant.build(options) if options else variant.method
-            traced = (
-                (method, dict(sorted(claimants().items()))) if isinstance(method, Auto) else method
-            )
-            self._packed[place] = _Packed(
-                *self._digest.traced(traced), _pickled(method, self._digest)
-            )
+            plugins = dict(sorted(claimants().items())) if isinstance(method, Auto) else None
+            traced = self._digest.traced((method, plugins))
+            self._packed[place] = _Packed(*traced, as_pickle(method, self._digest))
         return self._packed[place]
 
     def _packed_metrics(self, names: Sequence[str] | None, theorems: bool) -> _Packed:
@@ -244,7 +219,7 @@ class Plan:
         metrics = None if names is None else {n: catalogue.get(n.removesuffix(LAST)) for n in names}
         recorded = catalogue.uncontested() if metrics is None else metrics
         settings = sys.version_info[:2], metrics is None, recorded, theorems
-        return _Packed(*self._digest.traced(settings), _pickled(metrics, self._digest))
+        return _Packed(*self._digest.traced(settings), as_pickle(metrics, self._digest))
 
 
 @contextmanager
@@ -258,32 +233,6 @@ def _one_thread() -> Iterator[None]:
 
 def _hash(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
-
-
-def _is_paired(family: Family, variant: Variant) -> bool:
-    return not variant.problems or family.label in variant.problems
-
-
-def _instances(study: Study, digest: Fingerprints) -> Iterator[_Instance]:
-    pickles: dict[str, bytes] = {}
-    total, largest = 0, MAX_ENTRIES // study.size
-    for family in study.problems:
-        is_tuned = any(v.grid.axes and _is_paired(family, v) for v in study.methods)
-        for seed in dict.fromkeys([*study.seeds, *(study.tuning.seeds if is_tuned else ())]):
-            with located(f"the problem {family.label!r}"):
-                built = family.build(seed)
-                problem = family.started(built, seed)
-                if (key := digest(problem)) not in pickles:
-                    pickles[key] = _pickled(problem, digest)
-                    total += len(pickles[key])
-            if total > MAX_INSTANCE_BYTES or np.size(problem.x0) > largest:  # type: ignore[arg-type]
-                raise InputError(
-                    f"The instances would pass the limit of {MAX_INSTANCE_BYTES >> 30} GiB, or "
-                    f"the answers that of {MAX_ENTRIES:,} entries. Split the study."
-                )
-            unstarted = digest(built) if family.reference and built is not problem else key
-            known = problem.name, tuple(problem.metrics), problem.solution
-            yield _Instance(family, seed, *known, unstarted, key, pickles[key])
 
 
 def _metrics(study: Study, own: set[str]) -> Sequence[str] | None:
@@ -302,7 +251,7 @@ def _metrics(study: Study, own: set[str]) -> Sequence[str] | None:
     return listed
 
 
-def _check_options(study: Study, variant: Variant, trials: list[tuple[_Instance, Point]]) -> None:
+def _check_options(study: Study, variant: Variant, trials: list[tuple[Instance, Point]]) -> None:
     """Refuse options that a method accepts for none of its problems."""
     refusal = None
     for each, options in trials:
@@ -320,21 +269,3 @@ def _check_options(study: Study, variant: Variant, trials: list[tuple[_Instance,
             return  # a fault in the method, which its cells will report
     if refusal is not None:
         raise refusal
-
-
-def _pickled(value: Any, digest: Fingerprints) -> bytes:
-    """The value, with the user's own code in it, since a worker may share no disk with us."""
-    import cloudpickle
-
-    with ExitStack() as stack, suppress(Exception):
-        for module in digest.loose:
-            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return bytes(cloudpickle.dumps(value))
-    try:  # such a module may hold a lock or an open file; then the worker must import it
-        return bytes(cloudpickle.dumps(value))
-    except Exception as error:
-        raise InputError(
-            f"It cannot be sent to a worker: {error}. Keep that object out of it."
-        ) from error

@@ -40,7 +40,7 @@ class Spread:
 
 
 def _brief(size: float) -> str:
-    return "∞" if size == math.inf else shown(size, ".1e" if size else "g").replace("e-0", "e-")
+    return "∞" if size == math.inf else shown(size, ".1e" if size else "g")
 
 
 @attrs.frozen

@@ -34,7 +34,7 @@ def _best(study: Study, cells: Sequence[Cell], records: Mapping[str, Record]) ->
         metric = "lower_residual"
     # A seed whose reference did not converge has no error, which is no fault of a value.
     seeds = {cell.seed for cell in cells if metric in records[cell.key].variables}
-    outcomes = defaultdict(list)
+    outcomes = defaultdict(list)  # the seeds share each point, whose values may not be hashable
     for cell in cells:
         if cell.seed in seeds or not seeds:
             outcomes[id(cell.point)].append(_outcome(cell, records[cell.key], metric))

@@ -6,8 +6,8 @@ from hvi_framework.study.provenance import Checker
 
 @pytest.fixture
 def ran(monkeypatch):
-    """Cells run in this process, which spares starting one, and are listed here as they run."""
-    listed = []
+    """The cells that have run. To save time they run in this process, and no results.nc is kept."""
+    listed, files = [], {}
 
     def run_here(missing, jobs):
         for cell in missing:
@@ -15,6 +15,8 @@ def ran(monkeypatch):
             yield cell, cells.run_cell(cell.instance, cell.job)
 
     monkeypatch.setattr(running, "run_locally", run_here)
+    monkeypatch.setattr(running, "save", lambda results, path: files.update({path: results}))
+    monkeypatch.setattr(running, "load", files.pop)
     # Only a worker lists the code that a cell ran.
     monkeypatch.setattr(
         Checker,

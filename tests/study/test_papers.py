@@ -16,9 +16,14 @@ def test_every_method_of_a_study_runs_and_records_what_its_report_shows(
 ):
     monkeypatch.chdir(file.parent)  # for its data
     study = tomllib.loads(file.read_text("utf-8"))
-    study["quick"] = study.get("quick", {}) | {"seeds": [0], "max_iterations": 2}
+    study["quick"] = study.get("quick", {}) | {
+        "seeds": [0],
+        "max_iterations": 2,
+        "max_seconds": 600,
+    }
     results = hvi.study.run(study, tmp_path, quick=True, report=False)
 
+    hvi.save(results, tmp_path / "results.nc")
     assert results.attrs["status"] == "completed"
     others = set(results.status.dims) - {"solver"}
     assert (results.iterations > 0).any(others).all()

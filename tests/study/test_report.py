@@ -188,8 +188,8 @@ def test_the_summary_has_the_median_and_the_range_and_marks_the_best(results, fo
     assert [row["best"] for row in rows] == ["0", "0", "1"]
     assert rows[0]["method"].startswith("'=")
     page = (folder / "report.html").read_text("utf-8")
-    assert re.findall("<b>(.*?)</b>", page) == ["2.2e-3 [1.1e-3, 4.4e-3]", "10"]
-    assert re.findall(r"selectfont (.*?)\}", (folder / "summary.tex").read_text()) == ["2.2e-3"]
+    assert re.findall("<b>(.*?)</b>", page) == ["2.2e-03 [1.1e-03, 4.4e-03]", "10"]
+    assert re.findall(r"selectfont (.*?)\}", (folder / "summary.tex").read_text()) == ["2.2e-03"]
 
 
 def test_a_method_that_loses_most_seeds_is_not_the_best(results):
@@ -245,12 +245,11 @@ def test_reasons_that_differ_in_numbers_alone_share_a_row(results, tmp_path):
     assert rows == [("Step 0.5 &lt;is&gt; bad.", "2"), ("Other.", "1")]
 
 
-def test_a_new_report_drops_its_own_old_figures_only(results, folder, tmp_path):
-    (tmp_path / "cells").symlink_to(folder / "cells")
+def test_a_new_report_drops_its_own_old_figures_only(results, tmp_path):
     (tmp_path / "figures").mkdir()
     (tmp_path / "figures" / "mine.png").touch()
     for figures, count in ((["rates"], 3), ([], 1)):
-        hvi.study.run(STUDY | {"report": {"figures": figures}}, tmp_path)
+        write_report(results, read_study(STUDY | {"report": {"figures": figures}}), tmp_path)
         assert len(list((tmp_path / "figures").iterdir())) == count
 
 

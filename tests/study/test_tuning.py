@@ -51,7 +51,8 @@ def study(tune, problems=({},), **more):
 
 def test_each_problem_gets_its_best_value_and_an_edge_is_reported(ran, tmp_path):
     described = study({"step": [0.1, 0.3, 0.9]}, [{"slope": 3}, {"slope": 1}])
-    results = hvi.study.run(described, tmp_path).squeeze("solver")
+    hvi.save(hvi.study.run(described, tmp_path), tmp_path / "results.nc")
+    results = hvi.load(tmp_path / "results.nc").squeeze("solver")
     assert results.status.dims == ("problem", "seed")
     np.testing.assert_array_equal(results.tuned_step, [[0.3, 0.3], [0.9, 0.9]])
     np.testing.assert_allclose(results.final.sel(quantity="error"), [[1e-5, 2e-5]] * 2)
