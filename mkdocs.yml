@@ -68,7 +68,9 @@ nav:
       - departures.md
   - Evidence:
       - studies.md
+      - studies-paper.md
       - reproduction.md
+      - studies-ranking.md
       - performance.md
   - Extending it:
       - architecture.md
