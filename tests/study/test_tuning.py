@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hvi_framework as hvi
+from hvi_framework.cli import main
 from hvi_framework.study import running
 from hvi_framework.study.planning import Plan
 from hvi_framework.study.reading import read_study
@@ -145,3 +146,24 @@ def test_the_default_step_of_a_built_in_method_is_found(name, step):
 def test_a_default_that_the_method_keeps_to_itself_is_refused():
     with pytest.raises(hvi.InputError, match=r"nothing to multiply. List the values"):
         Plan(read_study(study({"hidden": {"times_default": [1, 2]}})))
+
+
+def test_a_seed_without_an_answer_counts_against_no_value(ran, tmp_path):
+    def half_known(seed):
+        return line(solution=None if seed == 6 else [0.0])
+
+    described = study({"step": [0.1, 0.9, 1.5]}, tuning={"seeds": [5, 6]})
+    cell = chosen(described | {"problems": [half_known]}, tmp_path)
+    assert (cell.tuned_step, cell.tuning_warning) == (0.9, "")
+
+
+def test_the_command_counts_the_trials_and_warns_of_an_edge(ran, tmp_path, capsys):
+    (tmp_path / "study.toml").write_text(
+        'budget.max_iterations = 2\nmetrics = []\n[[problems]]\nname = "zero-sum-game"\n'
+        '[[methods]]\nname = "ir-eg"\ntune.decay = [0.25, 0.5]\n'
+    )
+    with pytest.raises(SystemExit, match="0"):
+        main(["study", "run", str(tmp_path / "study.toml"), "--out", str(tmp_path), "--no-report"])
+    printed = capsys.readouterr()
+    assert "2 tuning cells (0 reused)" in printed.out
+    assert "Warning: zero-sum-game, ir-eg: The tuned decay is on the edge" in printed.err
