@@ -61,6 +61,8 @@ nav:
       - plugins.md
       - verification.md
       - studies.md
+      - studies-paper.md
+      - studies-ranking.md
       - catalogue.md
       - reproduction.md
   - The papers' methods:
