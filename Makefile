@@ -7,7 +7,9 @@ READY := .venv/ready
 demo: $(READY)
 	$(BIN)/python examples/demo.py
 
+# Many tests start the command, which would compile its sources each time if Python caches none.
 test: $(READY)
+	$(BIN)/python -m compileall -q hvi_framework plugins/hvi_*
 	$(BIN)/python -m pytest -n 2
 
 lint: $(READY)

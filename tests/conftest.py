@@ -29,11 +29,11 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def research_data():
-    """The folder of the Transportation Networks data, which the project may not redistribute."""
+    """The folder of public networks, programmes and data sets, which the project may not redistribute."""
     beside = Path(__file__).parents[2] / "shared" / "data"
     folder = Path(os.environ.get("HVI_RESEARCH_DATA", beside))
     if not folder.is_dir():
-        pytest.skip("the Transportation Networks data are absent; set HVI_RESEARCH_DATA")
+        pytest.skip("the public research data are absent; set HVI_RESEARCH_DATA")
     return folder
 
 

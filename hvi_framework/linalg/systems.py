@@ -24,6 +24,7 @@ from scipy.sparse.linalg import splu
 
 from hvi_framework.arrays import Array, Matrix
 from hvi_framework.linalg.dense import Solver, cholesky, lu
+from hvi_framework.linalg.elimination import QuasiDefinite, may_fill_in
 from hvi_framework.linalg.jacobians import NEGLIGIBLE, ResolventJacobian
 from hvi_framework.linalg.sums import MatrixSum, dense
 from hvi_framework.linalg.symmetric import SymmetricSystem
@@ -112,7 +113,8 @@ def _reduced(
     if jacobian.is_sparse:
         core = sum(terms, sparse.diags_array(diagonal))
         stacked = sparse.vstack([sparse.csr_array(block) for block in border], format="csr")
-        reduced = _sparse_solver(core, stacked, corner)
+        # Fits alone are symmetric, even those of a nonlinear operator.
+        reduced = _sparse_solver(core, stacked, corner, symmetric or not terms)
     elif corner.size < free.size and not any(isinstance(term, np.ndarray) for term in terms):
         core_solver = (
             _splu(sum(terms, sparse.diags_array(diagonal))) if terms else _divide(diagonal)
@@ -174,7 +176,7 @@ def _schur(solver: Solver, border: Array, corner: Array) -> Solver:
     return solve
 
 
-def _sparse_solver(core: Matrix, border: Matrix, corner: Array) -> Solver:
+def _sparse_solver(core: Matrix, border: Matrix, corner: Array, symmetric: bool) -> Solver:
     # One full row, such as a large simplex has, would fill the whole factorisation.
     full = np.diff(border.indptr) > max(200, 10 * math.sqrt(core.shape[0]))
     if full.sum() > _MAX_DENSE_ROWS:
@@ -182,4 +184,22 @@ def _sparse_solver(core: Matrix, border: Matrix, corner: Array) -> Solver:
     thin = border[~full]
     if thin.shape[0]:
         core = sparse.block_array([[core, thin.T], [thin, sparse.diags_array(-corner[~full])]])
-    return _schur(_padded(_splu(core), thin.shape[0]), border[full].toarray(), corner[full])
+    solver = (_filled_in(sparse.csr_array(core)) if symmetric else None) or _splu(core)
+    return _schur(_padded(solver, thin.shape[0]), border[full].toarray(), corner[full])
+
+
+def _filled_in(matrix: Matrix) -> Solver | None:
+    """By LAPACK, if the factors of a symmetric matrix fill in. SuperLU would then take minutes."""
+    if not (may_fill_in(np.diff(matrix.indptr)) and matrix.diagonal().all()):
+        return None
+    if not (system := QuasiDefinite(matrix)).fills_in:
+        return None
+    inverse = system.inverse()
+
+    def solve(b: Array) -> Array:
+        z = inverse(b)
+        for _ in range(2):  # normal equations lose digits
+            z += inverse(b - matrix @ z)
+        return z
+
+    return lambda b: np.apply_along_axis(solve, 0, b)

@@ -117,11 +117,11 @@ class _Laws:
             miss = norm(IteratedResolvent([self.resolvent]).resolve(x, self.step) - at_x)
             require(miss <= self._noise(x, at_x), f"is {miss:.3g} away from its own composition")
         self._set(x, at_x, y)
-        self._linear_minimizer(x, at_x, y)
         self._minimiser(x, at_x, y, at_y)
         self._jacobian(x, at_x)
         self._entropy_step(x, y)
         self._equivalent(x, at_x, at_y)
+        self._linear_minimizer(x, at_x, y)
         if self.resolvent.is_separable:
             mask = probes.direction(x) > np.median(probes.direction(x))
             miss = norm(self._resolve(np.where(mask, x, y)) - np.where(mask, at_x, at_y))

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import hvi_framework as hvi
 from hvi_framework.drivers.polyhedral import levels
-from hvi_framework.linalg import elimination, forming
+from hvi_framework.linalg import elimination, forming, systems
 from hvi_framework.linalg.elimination import QuasiDefinite
 from programmes import market
 
@@ -184,6 +184,15 @@ def test_quasi_definite_factors_solve_their_systems(kind):
         np.testing.assert_allclose(
             system.inverse(diagonal)(between @ z + diagonal * z), z, atol=1e-8
         )
+
+
+def test_a_logistic_fit_that_fills_in_is_kept_from_superlu(monkeypatch):
+    rng = np.random.default_rng(0)
+    loss = hvi.Logistic(scattered(rng, 700, 1500), rng.choice([-1, 1], 700))
+    jacobian = (loss + 1e-6 * hvi.Identity()).jacobian(rng.normal(size=1500))
+    monkeypatch.setattr(systems, "splu", None)
+    z = rng.normal(size=1500)
+    np.testing.assert_allclose(systems.factorize(jacobian).solve(jacobian @ z), z, atol=1e-8)
 
 
 @pytest.mark.parametrize("shape", [(8, 20), (20, 8)])
