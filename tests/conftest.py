@@ -29,7 +29,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def research_data():
-    """The folder of public networks, programmes and data sets, which the project may not redistribute."""
+    """The folder of public networks and programmes, which the project may not redistribute."""
     beside = Path(__file__).parents[2] / "shared" / "data"
     folder = Path(os.environ.get("HVI_RESEARCH_DATA", beside))
     if not folder.is_dir():

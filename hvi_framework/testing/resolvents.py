@@ -191,7 +191,9 @@ class _Laws:
 
     def _linear_minimizer(self, x: Array, at_x: Array, y: Array) -> None:
         """It must lie in the set, where a step against the direction cannot improve on it."""
-        if self.resolvent.linear_minimizer(y.copy()) is None:
+        # An inherited one is that of the equivalent, which a fault should name.
+        is_inherited = type(self.resolvent).linear_minimizer is Resolvent.linear_minimizer
+        if is_inherited or self.resolvent.linear_minimizer(y.copy()) is None:
             return
         lowest = probes.evaluate(self.resolvent.linear_minimizer, y)
         is_inside = norm(self._resolve(lowest) - lowest) <= self._noise(lowest)
