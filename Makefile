@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint docs wheel-check floors-check
+.PHONY: demo test slow-tests lint docs wheel-check floors-check
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py
@@ -10,7 +10,10 @@ demo: $(READY)
 # Many tests start the command, which would compile its sources each time if Python caches none.
 test: $(READY)
 	$(BIN)/python -m compileall -q hvi_framework plugins/hvi_*
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m 'not slow'
+
+slow-tests: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

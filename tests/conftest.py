@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -25,6 +26,15 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: left to `make slow-tests`")
+
+
+def pytest_collection_finish():
+    """Spare the collector the objects of the libraries and the tests, which all stay."""
+    gc.freeze()
 
 
 @pytest.fixture

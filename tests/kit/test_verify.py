@@ -11,7 +11,7 @@ from hvi_framework.cli import main
 from hvi_framework.testing import check_method, check_problem, plugin_tests
 from road_networks import Roads
 
-test_built_in = plugin_tests(quick=True)
+test_built_in = pytest.mark.slow(plugin_tests(quick=True))
 
 
 def test_the_two_components_that_need_files_pass_on_the_network_of_braess(tmp_path):

@@ -125,6 +125,7 @@ def lab(tmp_path, monkeypatch):
     forget()
 
 
+@pytest.mark.slow
 def test_only_an_edit_to_code_that_a_cell_ran_runs_it_again(lab):
     lab.write(FAULTY)
     (lab.home / "own/missing.py").unlink()

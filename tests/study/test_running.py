@@ -168,6 +168,7 @@ def test_a_history_too_large_to_hold_keeps_its_final_values(results, tmp_path, f
     assert thinned.final.equals(results.final)
 
 
+@pytest.mark.slow
 def test_faults_stay_in_their_cells_and_are_retried_on_request(tmp_path):
     methods = [faulty("crash"), faulty("hang", timeout=0.5), faulty("raise"), Halving()]
     study = {"problems": [shifted], "methods": methods}

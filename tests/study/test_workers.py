@@ -14,7 +14,7 @@ import xarray as xr
 import hvi_framework as hvi
 from hvi_framework.study import workers
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="sends signals")]
 
 # While the file $GATE exists, the cell with step 0.3 writes down who runs it, and waits.
 PLUGIN = """
