@@ -22,10 +22,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from hvi_framework.arrays import Array, Matrix
+from hvi_framework.arrays import EPS, Array, Matrix
 from hvi_framework.linalg.dense import Solver, cholesky, lu
 from hvi_framework.linalg.elimination import QuasiDefinite, may_fill_in
 from hvi_framework.linalg.jacobians import NEGLIGIBLE, ResolventJacobian
+from hvi_framework.linalg.saddles import refined
 from hvi_framework.linalg.sums import MatrixSum, dense
 from hvi_framework.linalg.symmetric import SymmetricSystem
 
@@ -197,9 +198,6 @@ def _filled_in(matrix: Matrix) -> Solver | None:
     inverse = system.inverse()
 
     def solve(b: Array) -> Array:
-        z = inverse(b)
-        for _ in range(2):  # normal equations lose digits
-            z += inverse(b - matrix @ z)
-        return z
+        return refined(inverse, matrix.dot, b, EPS)[0]  # normal equations lose digits
 
     return lambda b: np.apply_along_axis(solve, 0, b)
