@@ -87,8 +87,10 @@ class Judge:
                 rng = np.random.default_rng(0)
                 slopes = slopes_near(lower.operator, x, partial(into_domain, lower._domain), rng)
                 first = next(slopes, 0.0)
-                if first and (rough := natural_residual(lower, x, 1 / first) / first) <= enough:
-                    return rough
+                if first and enough:
+                    rough = natural_residual(lower, x, 1 / first) / first
+                    if rough <= enough:
+                        return rough
                 scale = max([first, *slopes])
             scale = scale or norm(lower.forward(x)) / magnitude(x) or 1.0
             return natural_residual(lower, x, 1 / scale) / scale
